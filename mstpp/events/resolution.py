@@ -1,0 +1,58 @@
+"""How finely times and places were recorded, judged from the values themselves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mstpp.arrays import Array, spread
+
+_HEAPED_SHARE = 0.2
+_HEAPS_PER_DAY = (1, 24, 48, 96)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """`tick` is the step of the clock, or 0. With `lattice`, every time is on a tick; without, only many are."""
+
+    tick: float = 0.0
+    lattice: bool = False
+
+
+def find_clock(t: Array, dates: bool) -> Clock:
+    """Find the clock of sorted times."""
+    gaps = np.diff(t)
+    gaps = gaps[gaps > 0]
+    clock = Clock()
+    if len(gaps) >= 8:
+        steps = np.round(gaps / gaps.min())
+        short = steps <= 1000
+        tick = float(gaps[short].sum() / steps[short].sum())
+        # Rounding to float64 is a lattice too, but not a clock.
+        coarse = tick > 1000 * np.spacing(np.abs(t).max())
+        if coarse and short.sum() >= 8 and np.abs(gaps[short] / tick - steps[short]).max() < 0.01:
+            clock = Clock(tick, lattice=True)
+    if dates:
+        for per_day in _HEAPS_PER_DAY:
+            chance = clock.tick * per_day
+            share = np.mean(np.abs(t * per_day - np.round(t * per_day)) < 1e-6)
+            if chance < 0.99 and share > chance + _HEAPED_SHARE:
+                return Clock(1 / per_day, lattice=bool(share == 1))
+    return clock
+
+
+def find_resolution(x: Array, y: Array) -> float:
+    """Return the distance below which places cannot be told apart.
+
+    It is half a quantile of the distances between neighbouring distinct places. The quantile
+    follows the share of events that repeat a place: the median for venues and street blocks, and
+    the 1st percentile for continuous coordinates.
+    """
+    places = np.unique((x - x.min()) + 1j * (y - y.min()))
+    if len(places) < 2:
+        return 1.0
+    repeated = 1 - len(places) / len(x)
+    points = np.column_stack([places.real, places.imag])
+    tree = KDTree(points, leafsize=64, balanced_tree=False, compact_nodes=False)
+    nearest = tree.query(points[spread(len(points), 20_000)], k=2)[0][:, 1]
+    return float(np.quantile(nearest, np.clip(2 * repeated, 0.01, 0.5))) / 2

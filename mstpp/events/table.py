@@ -1,0 +1,190 @@
+"""The Events table."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mstpp.arrays import Array
+from mstpp.errors import InputError
+from mstpp.events.projection import Projection
+from mstpp.events.region import Region
+from mstpp.events.resolution import Clock, find_clock, find_resolution
+from mstpp.records import UNSAVED, Record
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Events(Record):
+    """Who, when and where, sorted by time. Build one with `read_events` or `Events.from_arrays`.
+
+    Attributes
+    ----------
+    t : (n,) float array
+        Times in the user's units; for dates, days since 1970-01-01.
+    xy : (n, 2) float array, or None
+        Places in the user's units; for latitude and longitude, km in the plane of `projection`.
+    node : (n,) int array
+        Each event's position in `nodes`.
+    nodes : tuple
+        Node labels.
+    row : (n,) int array
+        Each event's 0-based data row in the input.
+    window : (float, float)
+        Start and end of the observation, on the scale of `t`.
+    region : Region or None
+        Where events were observed.
+    dates : bool
+        Whether `t` counts days since 1970.
+    dropped : dict
+        The number of input rows left out, for each reason.
+    warnings : tuple of str
+        What the reader noticed.
+    columns : dict
+        The input column that was used for each role.
+    table : DataFrame or None
+        The input's own columns, where ``table.iloc[row]`` lines up with the events. It is not saved.
+    """
+
+    t: Array
+    xy: Array | None
+    node: Array
+    nodes: tuple[Hashable, ...]
+    row: Array
+    window: tuple[float, float]
+    region: Region | None
+    dates: bool = False
+    projection: Projection | None = None
+    dropped: dict[str, int] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    columns: dict[str, str] = field(default_factory=dict)
+    table: pd.DataFrame | None = field(default=None, metadata=UNSAVED)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        t: Any,
+        xy: Any = None,
+        node: Any = None,
+        *,
+        nodes: Sequence[Hashable] | None = None,
+        window: tuple[float, float] | None = None,
+        region: Region | None = None,
+        dates: bool = False,
+        projection: Projection | None = None,
+    ) -> "Events":
+        """Build events from clean arrays in any order; `row` records each event's position in them.
+
+        `node` holds positions in `nodes`, which defaults to 0, 1, ... The window defaults to the
+        span of the times, and the region to the bounding box. No row is dropped: a value that is
+        not finite, or a time outside the window, is an error.
+        """
+        t = np.asarray(t, float)
+        node = np.zeros(len(t), np.int32) if node is None else np.asarray(node)
+        xy = None if xy is None else np.asarray(xy, float)
+        if t.ndim != 1 or node.shape != t.shape or (xy is not None and xy.shape != (len(t), 2)):
+            raise InputError("t and node must have shape (n,), and xy shape (n, 2).")
+        if not np.isfinite(t).all() or (xy is not None and not np.isfinite(xy).all()):
+            raise InputError("Some times or places are missing or infinite. read_events counts and drops such rows.")
+        if len(t) and (
+            node.dtype.kind not in "iu" or node.min() < 0 or (nodes is not None and node.max() >= len(nodes))
+        ):
+            raise InputError("node must hold positions in nodes, from 0. To use labels, pass a table to read_events.")
+        labels = tuple(range(int(node.max(initial=0)) + 1) if nodes is None else nodes)
+
+        order = np.argsort(t, kind="stable")
+        if (np.diff(t[order]) == 0).any():
+            order = np.lexsort((node, t) if xy is None else (node, xy[:, 1], xy[:, 0], t))
+        t, node, xy = t[order], node[order].astype(np.int32), None if xy is None else xy[order]
+        if window is None:
+            if not len(t):
+                raise InputError("There are no events, so the window must be given.")
+            clock = find_clock(t, dates)
+            window = (t[0], t[-1] + clock.tick * clock.lattice)
+        elif not window[0] < window[1] or (len(t) and not window[0] <= t[0] <= t[-1] <= window[1]):
+            raise InputError(f"The window {window} must run forwards and hold every event.")
+        if region is None and xy is not None and len(t):
+            region = _bounding_box(xy)
+        return cls(t, xy, node, labels, order, (float(window[0]), float(window[1])), region, dates, projection)
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __repr__(self) -> str:
+        return f"Events({len(self):,} events, {len(self.nodes):,} nodes, duration {self.duration:.6g} {self.time_unit})"
+
+    @property
+    def duration(self) -> float:
+        """The length of the window."""
+        return self.window[1] - self.window[0]
+
+    @property
+    def rows_read(self) -> int:
+        """Events used plus rows left out."""
+        return len(self) + sum(self.dropped.values())
+
+    @property
+    def time_unit(self) -> str:
+        """The unit of `t`."""
+        return "days" if self.dates else "input units"
+
+    @property
+    def distance_unit(self) -> str | None:
+        """The unit of `xy`."""
+        return None if self.xy is None else "km" if self.projection else "input units"
+
+    @cached_property
+    def counts(self) -> Array:
+        """The number of events of each node."""
+        return np.bincount(self.node, minlength=len(self.nodes))
+
+    @cached_property
+    def labels(self) -> Array:
+        """`nodes` as an object array, so that ``labels[node]`` names each event."""
+        return np.fromiter(self.nodes, object, len(self.nodes))
+
+    @cached_property
+    def clock(self) -> Clock:
+        """How finely times were recorded."""
+        return find_clock(self.t, self.dates)
+
+    @cached_property
+    def resolution(self) -> float:
+        """The distance below which places cannot be told apart: the floor of every spatial scale."""
+        return 0.0 if self.xy is None else find_resolution(*self.xy.T)
+
+    def select(self, keep: Array, reason: str = "not selected", window: tuple[float, float] | None = None) -> "Events":
+        """Return the events where the boolean array `keep` is true, counting the others under `reason`."""
+        dropped = dict(self.dropped)
+        if left_out := len(self) - int(np.count_nonzero(keep)):
+            dropped[reason] = dropped.get(reason, 0) + left_out
+        xy = None if self.xy is None else self.xy[keep]
+        return replace(
+            self,
+            t=self.t[keep],
+            xy=xy,
+            node=self.node[keep],
+            row=self.row[keep],
+            window=window or self.window,
+            dropped=dropped,
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return `row`, `node`, `time`, and `x`, `y` or `lat`, `lon`, in the form that they were given."""
+        time = pd.to_datetime(np.round(self.t * 86_400e3).astype(np.int64), unit="ms") if self.dates else self.t
+        frame = pd.DataFrame({"row": self.row, "node": self.labels[self.node], "time": time}).infer_objects()
+        if self.xy is not None and self.projection is not None:
+            frame["lat"], frame["lon"] = self.projection.to_degrees(*self.xy.T)
+        elif self.xy is not None:
+            frame["x"], frame["y"] = self.xy.T
+        return frame
+
+
+def _bounding_box(xy: Array) -> Region:
+    low, high = xy.min(axis=0), xy.max(axis=0)
+    # Events on one line or one point still need an area.
+    size = high - low
+    pad = np.where(size > 0, 0, size.max() / 100 or 1.0)
+    return Region.box(*(low - pad), *(high + pad))

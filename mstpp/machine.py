@@ -1,0 +1,67 @@
+"""The cores and memory that this process may use."""
+
+import os
+import re
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+import psutil
+
+from mstpp.errors import InputError, check_positive
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_DEFAULT_SHARE = 0.5
+
+
+def cores() -> int:
+    """Return the number of cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Yield ``function(item)`` in order, using all cores and holding few results at once."""
+    workers = cores()
+    with ThreadPoolExecutor(workers) as pool:
+        pending: deque[Future[Result]] = deque()
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > 2 * workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+def spread_map(function: Callable[[Item], Result], items: Iterable[Item], client: Any = None) -> Iterator[Result]:
+    """Yield ``function(item)`` in order, from the workers of a Dask `client`, or else from threads."""
+    if client is None:
+        return thread_map(function, items)
+    return (future.result() for future in client.map(function, list(items), pure=False))
+
+
+def memory_budget(setting: float | str | None) -> int:
+    """Return a budget in bytes from a number, a size such as ``"4GB"``, or half of what the machine allows."""
+    if setting is None:
+        return int(_DEFAULT_SHARE * _memory_limit())
+    if isinstance(setting, str):
+        size = re.fullmatch(r"\s*(\d+\.?\d*)\s*([kmgt])(i?)b?\s*", setting.lower())
+        if size is None:
+            raise InputError(f"memory must be a size such as 4GB or 500MB, but it is {setting!r}.")
+        setting = float(size[1]) * (1024 if size[3] else 1000) ** (1 + "kmgt".index(size[2]))
+    check_positive("memory", setting)
+    return int(setting)
+
+
+def _memory_limit() -> int:
+    limits = [psutil.virtual_memory().total]
+    for path in map(Path, _CONTAINER_LIMITS):
+        if path.exists() and (text := path.read_text().strip()).isdigit():
+            limits.append(int(text))
+    if hasattr(psutil, "RLIMIT_AS") and (address_space := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        limits.append(address_space)
+    return min(limits)

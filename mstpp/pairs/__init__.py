@@ -1,0 +1,1 @@
+"""Candidate parents and children: the search, compact blocks, and the sweep over them."""
