@@ -1,0 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real data sets."""
+    folder = os.environ.get("MSTPP_DATA")
+    if not folder:
+        pytest.skip("MSTPP_DATA is not set; datasets/README.md says how to get the real data")
+    return Path(folder)
