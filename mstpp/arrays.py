@@ -1,10 +1,13 @@
 """Array types and the small array routines that several packages share."""
 
+from collections.abc import Iterator
 from types import ModuleType
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
 
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
@@ -41,3 +44,41 @@ def batches(cost: Array, limit: float) -> list[slice]:
 def spread(total: int, most: int) -> Array:
     """Return at most `most` evenly spaced indices below `total`: a sample that needs no seed."""
     return np.arange(min(total, most)) * total // max(min(total, most), 1)
+
+
+def groups(labels: Array) -> Iterator[tuple[int, Array]]:
+    """Yield each distinct integer label with the positions that hold it."""
+    order = np.argsort(labels, kind="stable")
+    distinct, starts = np.unique(labels[order], return_index=True)
+    return zip(distinct.tolist(), np.split(order, starts[1:]), strict=False)
+
+
+def draw_within(rng: np.random.Generator, group: Array, weights: Array, wanted: Array) -> Array:
+    """For each entry of `wanted`, draw one of the items of that `group`, in proportion to `weights`."""
+    order = np.argsort(group, kind="stable")
+    total = np.concatenate([[0], np.cumsum(weights[order])])
+    first, last = np.searchsorted(group[order], wanted), np.searchsorted(group[order], wanted, side="right")
+    drawn = np.searchsorted(total, rng.uniform(total[first], total[last]), side="right") - 1
+    return order[np.clip(drawn, first, last - 1)]
+
+
+def spectral_radius(matrix: Any) -> float:
+    """Return the largest eigenvalue of a square matrix, dense or sparse, that has no negative entry."""
+    matrix = sparse.csr_array(matrix)
+    if matrix.shape[0] <= 400:
+        return float(np.abs(np.linalg.eigvals(matrix.toarray())).max(initial=0))
+    # The radius is that of one strongly connected part. A shift keeps power iteration from cycling.
+    parts, part = csgraph.connected_components(matrix, connection="strong")
+    entries = matrix.tocoo()
+    inside = part[entries.row] == part[entries.col]
+    matrix = sparse.csr_array((entries.data[inside], (entries.row[inside], entries.col[inside])), matrix.shape)
+    vector, radius = np.ones(len(part)), 0.0
+    for _ in range(2000):
+        image = matrix @ vector
+        growth = np.bincount(part, image, parts) / np.bincount(part, vector, parts)
+        previous, radius = radius, float(growth.max())
+        if abs(radius - previous) <= 1e-9 * radius:
+            break
+        vector = image + 0.2 * np.maximum(growth, 1e-9)[part] * vector
+        vector /= np.bincount(part, vector, parts)[part]
+    return radius

@@ -23,6 +23,8 @@ class Kernel(Record, ABC):
     """
 
     powers: ClassVar[dict[str, int]] = {}
+    # Where the log density is linear in this power of the lag or distance, the M-step needs no derivatives.
+    sufficient_power: ClassVar[int | None] = None
     fixed: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:

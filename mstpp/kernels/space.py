@@ -15,6 +15,7 @@ class Gaussian(SpaceKernel):
 
     sigma: Any = None
     powers: ClassVar = {"sigma": 1}
+    sufficient_power: ClassVar = 2
 
     def density(self, dx: Any, dy: Any = 0.0) -> Any:
         rate = 0.5 / self.sigma**2
@@ -58,6 +59,7 @@ class Laplace(SpaceKernel):
 
     scale: Any = None
     powers: ClassVar = {"scale": 1}
+    sufficient_power: ClassVar = 1
 
     def density(self, dx: Any, dy: Any = 0.0) -> Any:
         xp = namespace(dx, self.scale)

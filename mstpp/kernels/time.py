@@ -15,6 +15,7 @@ class Exponential(TimeKernel):
 
     rate: Any = None
     powers: ClassVar = {"rate": -1}
+    sufficient_power: ClassVar = 1
 
     def density(self, lag: Any) -> Any:
         return self.rate * namespace(lag, self.rate).exp(-self.rate * lag)

@@ -1,0 +1,45 @@
+"""The default background, which learns places, rhythms and trends so that triggering need not explain them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mstpp.backgrounds.base import Background, Evidence, Shape
+from mstpp.backgrounds.maps import learn_maps
+from mstpp.backgrounds.rhythm import learn_timing
+from mstpp.backgrounds.separable import Separable
+
+
+@dataclass(frozen=True, kw_only=True)
+class Learnt(Background):
+    """mu_v(t, s) = count_v * timing_v(t) * map_v(s), with as much structure as predicts left-out events.
+
+    The map mixes the uniform region with kernel density estimates at several bandwidths. The timing
+    multiplies rhythms and trends. Any part that does not clearly help is dropped, so data without
+    such structure gets a uniform background.
+
+    Parameters
+    ----------
+    own_maps : bool
+        Let each node have its own maps, beside those that all nodes share.
+    rhythm : bool
+        Learn hour-of-day and day-of-week patterns. For plain times, a day of 1, 24, 1440 or 86400 is tried.
+    trend : bool
+        Learn changes that are slow beside `max_lag`, shared and for each node.
+    """
+
+    own_maps: bool = True
+    rhythm: bool = True
+    trend: bool = True
+
+    def learn(self, evidence: Evidence, previous: Shape | None) -> Shape:
+        events = evidence.events
+        maps, where = None, np.ones(len(events))
+        if evidence.spatial:
+            when = np.full(len(events), 1 / events.duration)
+            if previous is not None:
+                when = previous.background.timing.density(events.node, events.t)
+            maps, where = learn_maps(evidence, when, self.own_maps, previous and previous.background.places)
+        timing, when = learn_timing(evidence, where, self.rhythm, self.trend)
+        plain = not timing.factors and (maps is None or not len(maps.spacings))
+        return Shape(Separable(np.ones(len(events.nodes)), timing, maps), when * where, settled=plain)

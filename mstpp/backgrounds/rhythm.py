@@ -1,0 +1,157 @@
+"""Learn when background events happen: by hour of day, by day of week, and in slow trends.
+
+Each factor is a mixture of smoothed rates at several widths, shared or a node's own. It is kept
+only if it predicts left-out events clearly better than no factor.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import toeplitz
+
+from mstpp.arrays import Array, spread
+from mstpp.backgrounds.base import Evidence
+from mstpp.backgrounds.mixing import NEEDED_GAIN, Mixture
+from mstpp.backgrounds.timing import Steps, Timing
+from mstpp.events import Events
+
+# The length of a day if plain times count days, hours, minutes or seconds.
+_DAYS = (1.0, 24.0, 1440.0, 86400.0)
+_SCREENED_EVENTS = 60_000
+
+
+@dataclass(frozen=True)
+class _Option:
+    """A factor to try: its steps, the widths to smooth them by (in steps), and whether nodes share it or own it."""
+
+    steps: Steps
+    widths: tuple[float, ...]
+    shared: bool
+    own: bool
+
+
+def learn_timing(evidence: Evidence, elsewhere: Array, rhythm: bool, trend: bool) -> tuple[Timing, Array]:
+    """Return the timing, and its left-out density at each event. `elsewhere` is each event's density in space."""
+    events = evidence.events
+    timing, product = Timing(events.window[0], events.duration), np.ones(len(events))
+    expected = evidence.counts[events.node] * elsewhere
+    for rivals in (_rhythms(events) if rhythm else []) + (_trends(events, evidence.max_lag) if trend else []):
+        scale = expected * product / timing.total(events.node)
+        tried = [found for option in rivals if (found := _try(option, evidence, timing, scale))]
+        if tried:
+            _, steps, held_out = max(tried, key=lambda found: found[0])
+            timing, product = replace(timing, factors=(*timing.factors, steps)), product * held_out
+    return timing, product / timing.total(events.node)
+
+
+def _rhythms(events: Events) -> list[list[_Option]]:
+    daily, weekly, tick = [], [], events.clock.tick
+    for day in (1.0,) if events.dates else _DAYS:
+        if not 6 <= events.duration / day <= 40_000:
+            continue
+        # A step that is no whole number of ticks would catch more ticks at some hours than at others.
+        fitting = [slots for slots in (48, 24, 1) if tick < day / 1000 or _whole(day / slots / tick)]
+        if fitting and fitting[0] > 1:
+            widths = tuple(hours * fitting[0] / 24 for hours in (0.3, 0.8, 2.0))
+            daily.append(_Option(_flat("hour of day", day / fitting[0], True, fitting[0]), widths, True, True))
+        if fitting and events.duration >= 21 * day:
+            slots, widths = (168, (2.0, 6.0, 15.0)) if fitting[0] > 1 else (7, (0.3, 0.8))
+            weekly.append(_Option(_flat("day of week", 7 * day / slots, True, slots), widths, True, False))
+    return [daily, weekly]
+
+
+def _trends(events: Events, max_lag: float) -> list[list[_Option]]:
+    options = []
+    for name, most, own in (("trend", 512, False), ("own trend", 128, True)):
+        width = events.duration / most
+        if events.clock.lattice:
+            width = np.ceil(width / events.clock.tick - 1e-6) * events.clock.tick
+        # A trend as quick as the triggering would be mistaken for it.
+        narrowest, count = max(2 * max_lag / width, 1.0), int(np.ceil(events.duration / width - 1e-6))
+        widths = tuple(w for w in narrowest * 3.0 ** np.arange(5) if w <= count / 3)
+        if widths and (len(events.nodes) > 1 or not own):
+            options.append([_Option(_flat(name, width, False, count), widths, not own, own)])
+    return options
+
+
+def _whole(ratio: float) -> bool:
+    return round(ratio) >= 1 and abs(ratio - round(ratio)) < 0.01
+
+
+def _flat(name: str, width: float, periodic: bool, count: int) -> Steps:
+    return Steps(name, float(width), periodic, np.ones((1, count)))
+
+
+def _try(option: _Option, evidence: Evidence, timing: Timing, scale: Array) -> tuple[float, Steps, Array] | None:
+    """Return the gain, the factor and its left-out values, or None if it does not earn its place."""
+    events, nodes = evidence.events, len(evidence.counts)
+    index = option.steps.index(events.t - timing.start)
+    _, middle, mass = timing.pieces(0, timing.duration, option.steps)
+    exposure = np.bincount(option.steps.index(middle), mass, option.steps.values.shape[1])
+    smoothers = _smoothers(option, exposure / exposure.sum())
+    owners = [(np.zeros_like(events.node), 1)] * option.shared + [(events.node, nodes)] * (option.own and nodes > 1)
+    rates = [_Rates(index, *owner, evidence.weights, smoothers, evidence.blocks if option.steps.periodic else None) for owner in owners]
+
+    def mixture(chosen: Array) -> Mixture:
+        candidates = np.vstack([np.ones(len(chosen), np.float32), *(rate.held_out(chosen) for rate in rates)])
+        return Mixture(candidates, scale[chosen], evidence.triggered[chosen])
+
+    mixed = mixture(spread(len(events), _SCREENED_EVENTS))
+    pooled, gain = mixed.pooled()
+    if gain < NEEDED_GAIN:
+        return None
+    if len(events) > _SCREENED_EVENTS:
+        mixed = mixture(np.arange(len(events)))
+    differs = nodes > 1 and option.own and pooled[-len(smoothers) :].any()
+    weights = mixed.by_node(pooled, events.node, nodes) if differs else pooled[None]
+    tables = [np.ones((1, len(exposure))), *(table for rate in rates for table in rate.tables())]
+    values = sum(weights[:, [k]] * tables[k] for k in np.flatnonzero(pooled))
+    return gain, replace(option.steps, values=values), mixed.blend(weights, events.node)
+
+
+def _smoothers(option: _Option, exposure: Array) -> list[Array]:
+    """Return matrices that turn shares of events in each step into smooth rates whose mean under `exposure` is 1."""
+    apart = np.arange(len(exposure))
+    if option.steps.periodic:
+        apart = np.minimum(apart, len(exposure) - apart)
+    kernels = [toeplitz(np.exp(-0.5 * np.minimum(apart / width, 12) ** 2)) for width in option.widths]
+    return [kernel / (kernel @ exposure)[:, None] for kernel in kernels]
+
+
+class _Rates:
+    """Smoothed rates for each `owner`. An event's left-out rate omits its block, or without `blocks` only itself."""
+
+    def __init__(self, index: Array, owner: Array, owners: int, weights: Array, smoothers: list[Array], blocks: list[slice] | None) -> None:
+        self._index, self._owner, self._weights, self._smoothers, self._blocks = index, owner, weights, smoothers, blocks
+        self._owners = owners
+        self._counts = self._count(slice(None))
+
+    def _count(self, run: slice) -> Array:
+        steps, owners = len(self._smoothers[0]), self._owners
+        cell = self._owner[run].astype(np.int64) * steps + self._index[run]
+        return np.bincount(cell, self._weights[run], owners * steps).reshape(owners, steps)
+
+    def tables(self) -> list[Array]:
+        return [_shares(self._counts @ smoother, self._counts.sum(axis=1, keepdims=True)) for smoother in self._smoothers]
+
+    def held_out(self, chosen: Array) -> Array:
+        result = np.empty((len(self._smoothers), len(chosen)), np.float32)
+        owner, index = self._owner[chosen], self._index[chosen]
+        if self._blocks is None:
+            own = self._weights[chosen]
+            rest = self._counts.sum(axis=1)[owner] - own
+            for k, smoother in enumerate(self._smoothers):
+                result[k] = _shares((self._counts @ smoother)[owner, index] - own * smoother[index, index], rest)
+            return result
+        for block in self._blocks:
+            part = slice(*np.searchsorted(chosen, [block.start, block.stop]))
+            present, which = np.unique(owner[part], return_inverse=True)
+            rest = (self._counts - self._count(block))[present]
+            for k, smoother in enumerate(self._smoothers):
+                result[k, part] = _shares((rest @ smoother)[which, index[part]], rest.sum(axis=1)[which])
+        return result
+
+
+def _shares(rate: Array, total: Array) -> Array:
+    """Divide by the total; an owner with no events to go by gets the plain rate."""
+    return np.where(total > 1e-6, np.maximum(rate, 0) / np.maximum(total, 1e-6), 1.0)

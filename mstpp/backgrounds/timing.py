@@ -1,0 +1,112 @@
+"""Densities in time: products of step functions, some periodic, which integrate exactly."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mstpp.arrays import Array, groups
+from mstpp.records import Record
+
+
+@dataclass(frozen=True, eq=False)
+class Steps(Record):
+    """``values[node, k]`` during the k-th step of length `width`; a single row serves all nodes.
+
+    Periodic steps repeat. Others hold their last value.
+    """
+
+    name: str
+    width: float
+    periodic: bool
+    values: Array
+
+    def index(self, elapsed: Array) -> Array:
+        """Return the step at each time since the window's start."""
+        # The nudge puts a time that lies on a boundary on the same side of it, whatever its rounding.
+        step = np.floor(elapsed / self.width + 1e-6).astype(np.int64)
+        return step % self.values.shape[1] if self.periodic else np.clip(step, 0, self.values.shape[1] - 1)
+
+    def at(self, node: Array | int, elapsed: Array) -> Array:
+        """Return each node's value at each time since the window's start."""
+        return self.values[node if len(self.values) > 1 else 0, self.index(elapsed)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Timing(Record):
+    """The product of `factors`, scaled so that it integrates to 1 over the window. At most two differ by node."""
+
+    start: float
+    duration: float
+    factors: tuple[Steps, ...] = ()
+
+    def __repr__(self) -> str:
+        return " x ".join(factor.name for factor in self.factors) or "constant"
+
+    @cached_property
+    def _totals(self) -> Array:
+        _, middle, shared = self.pieces(0, self.duration)
+        own = self._own
+        if not own:
+            return shared.sum(keepdims=True)
+        if len(own) == 1:
+            return own[0].values @ np.bincount(own[0].index(middle), shared, own[0].values.shape[1])
+        first, second = own
+        shape = first.values.shape[1], second.values.shape[1]
+        overlap = sparse.coo_array((shared, (first.index(middle), second.index(middle))), shape).toarray()
+        return (first.values @ overlap * second.values).sum(axis=1)
+
+    @property
+    def _own(self) -> list[Steps]:
+        return [factor for factor in self.factors if len(factor.values) > 1]
+
+    def total(self, node: Array | int) -> Array:
+        """Return the integral of the bare product over the window."""
+        return self._totals[node if self._own else np.zeros_like(node)]
+
+    def pieces(self, low: float, high: float, also: Steps | None = None) -> tuple[Array, Array, Array]:
+        """Cut elapsed time wherever a factor changes. Return the cuts, the middles, and the shared factors' integrals."""
+        cuts = [np.array([low, high])]
+        for factor in self.factors + ((also,) if also else ()):
+            last = high / factor.width if factor.periodic else min(high / factor.width, factor.values.shape[1])
+            cuts.append(np.arange(np.ceil(low / factor.width), last) * factor.width)
+        edges = np.unique(np.clip(np.concatenate(cuts), low, high))
+        middle, mass = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+        for factor in self.factors:
+            if len(factor.values) == 1:
+                mass = mass * factor.at(0, middle)
+        return edges, middle, mass
+
+    def density(self, node: Array, t: Array) -> Array:
+        """Return each node's density per unit time."""
+        density = 1 / self.total(node)
+        for factor in self.factors:
+            density = density * factor.at(node, t - self.start)
+        return density
+
+    def integral(self, node: Array, t: Array) -> Array:
+        """Return each node's mass from the window's start until `t`."""
+        elapsed, result = np.asarray(t) - self.start, np.zeros(len(node))
+        for members, edges, curve in self._curves(node, 0, max(self.duration, elapsed.max(initial=0))):
+            result[members] = np.interp(elapsed[members], edges, curve)
+        return result
+
+    def sample(self, rng: np.random.Generator, counts: Array, start: float, end: float) -> tuple[Array, Array]:
+        """Draw the nodes and times of a Poisson process between two times, where `counts` fall within the window."""
+        nodes, times = [], []
+        for members, edges, curve in self._curves(np.arange(len(counts)), start - self.start, end - self.start):
+            nodes.append(np.repeat(members, rng.poisson(counts[members] * curve[-1])))
+            times.append(np.interp(rng.uniform(0, curve[-1], len(nodes[-1])), curve, edges))
+        return np.concatenate(nodes).astype(np.int32), np.clip(self.start + np.concatenate(times), start, end)
+
+    def _curves(self, node: Array, low: float, high: float) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield the entries of `node` that share a cumulative mass, with its knots and values."""
+        edges, middle, shared = self.pieces(low, high)
+        steps = [(factor.values, factor.index(middle)) for factor in self._own]
+        for label, members in groups(node if steps else np.zeros_like(node)):
+            mass = shared / self.total(label)
+            for values, index in steps:
+                mass *= values[label][index]
+            yield members, edges, np.concatenate([[0], np.cumsum(mass)])

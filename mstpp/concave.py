@@ -1,0 +1,116 @@
+"""Maximise ``sum(log(X @ theta)) - cost @ theta`` over theta >= 0.
+
+Given the kernels, each column of K is a problem of this form, and so are a background's mixing
+weights. X is dense or sparse, with one row for each event.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cholesky, solve_triangular
+from scipy.optimize import nnls
+
+from mstpp.arrays import Array
+
+_RIDGE = 1e-9
+_TINY = 1e-300
+
+
+def objective(X: Any, cost: Array, theta: Array) -> tuple[Array, Array]:
+    """Return the objective and ``X @ theta``, for one theta or for one in each column."""
+    rate = np.maximum(X @ theta, _TINY)
+    return np.log(rate).sum(axis=0) - cost @ theta, rate
+
+
+def curvature(X: Any, rate: Array) -> tuple[Array, Array]:
+    """Return minus the Hessian as ``outer(scale, scale) * shape``, where `shape` is positive definite with a unit diagonal."""
+    scaled = X * (1 / rate)[:, None]
+    hessian = scaled.T @ scaled
+    hessian = hessian.toarray() if sparse.issparse(hessian) else hessian
+    scale = np.sqrt(np.maximum(np.diag(hessian), _TINY))
+    shape = hessian / scale / scale[:, None]
+    np.fill_diagonal(shape, 1 + _RIDGE)
+    return scale, shape
+
+
+def maximise(X: Any, cost: Array, theta: Array, tolerance: float = 1e-7) -> Array:
+    """Return the maximiser, with exact zeros, by damped Newton steps from `theta`."""
+    value, rate = objective(X, cost, theta)
+    for _ in range(100):
+        pull = (1 / rate) @ X
+        scale, shape = curvature(X, rate)
+        # A variable that no event needs has no curvature; this floor sends it to zero in one step.
+        scale = np.maximum(scale, 1e-6 * cost)
+        gradient = pull - cost
+        root = cholesky(shape, check_finite=False)
+        target = root @ (theta * scale) + solve_triangular(root, gradient / scale, trans="T", check_finite=False)
+        step = nnls(root, target, maxiter=50 * len(theta))[0] / scale - theta
+        promise = gradient @ step
+        for length in 0.5 ** np.arange(30):
+            trial, trial_rate = objective(X, cost, theta + length * step)
+            if trial >= value + 1e-4 * length * promise:
+                break
+        else:
+            break
+        theta, value, rate = theta + length * step, trial, trial_rate
+        # Newton's error squares at each full step.
+        if promise < tolerance or (length == 1 and promise**2 < tolerance):
+            break
+    return np.maximum(theta, 0)
+
+
+def maximise_pinned(X: Any, cost: Array, shape: Array, thetas: Array, pinned: Array) -> tuple[Array, Array, Array]:
+    """Solve many problems at once: column c of `thetas` starts one in which ``theta[pinned[c]]`` is held.
+
+    They share the Hessian's `shape` at the free optimum, each rescaled to its own diagonal, so a
+    step for all of them costs three matrix products. Returns the solutions, their objectives, and
+    the objective's slope along each pinned variable.
+    """
+    squares = X * X
+    thetas, slopes = thetas.copy(), np.zeros(len(pinned))
+    values, rate = objective(X, cost, thetas)
+    live = np.arange(len(pinned))
+    for _ in range(200):
+        theta, each = thetas[:, live], np.arange(len(live))
+        inverse = 1 / np.maximum(rate, 1e-150)
+        gradient = X.T @ inverse - cost[:, None]
+        inverse *= inverse
+        scale = np.maximum(np.sqrt(squares.T @ inverse), 1e-6 * cost[:, None])
+        slopes[live] = gradient[pinned[live], each]
+        gradient[pinned[live], each] = 0
+        step = _projected_step(shape, theta * scale, gradient / scale, pinned[live]) / scale
+        moving = np.einsum("mc,mc->c", gradient, step) > 1e-4
+        live, theta, step = live[moving], theta[:, moving], step[:, moving]
+
+        rate, waiting = np.empty((X.shape[0], len(live))), np.arange(len(live))
+        for length in 0.3 ** np.arange(12):
+            if not len(waiting):
+                break
+            trial = np.maximum(theta[:, waiting] + length * step[:, waiting], 0)
+            value, trial_rate = objective(X, cost, trial)
+            better = value > values[live[waiting]]
+            thetas[:, live[waiting[better]]], values[live[waiting[better]]] = trial[:, better], value[better]
+            if length == 1:
+                rate = trial_rate
+            else:
+                rate[:, waiting] = trial_rate
+            waiting = waiting[~better]
+        if len(waiting):
+            live, rate = np.delete(live, waiting), np.delete(rate, waiting, axis=1)
+        if not len(live):
+            break
+    return thetas, values, slopes
+
+
+def _projected_step(shape: Array, theta: Array, gradient: Array, pinned: Array) -> Array:
+    """Newton's step on the variables clear of zero; the others go to zero (Bertsekas 1982). Unit diagonal assumed."""
+    free = theta + gradient > 0
+    step = np.where(free, 0.0, -theta)
+    free[pinned, np.arange(len(pinned))] = False
+    used = np.flatnonzero(free.any(axis=1))
+    mask = free[used].T
+    systems = shape[np.ix_(used, used)] * (mask[:, :, None] & mask[:, None, :])
+    systems[:, np.arange(len(used)), np.arange(len(used))] = 1 + 1e-6
+    step[used] += np.linalg.solve(systems, (gradient[used].T * mask)[:, :, None])[:, :, 0].T
+    return step

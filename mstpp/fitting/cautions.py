@@ -1,0 +1,64 @@
+"""What a user should be told about a fit before trusting it."""
+
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+
+from mstpp.errors import DataWarning, FitWarning
+from mstpp.fitting.result import Fit
+from mstpp.kernels.histogram import Histogram
+
+_THIN_EVENTS = 100
+_THIN_NODE = 10
+
+
+def cautions(fit: Fit) -> Iterator[Warning]:
+    """Yield each warning that `fit` deserves."""
+    events, triggered = fit.events, fit.branching_ratio * len(fit.events)
+    thin = int((events.counts < _THIN_NODE).sum())
+    if len(events) < _THIN_EVENTS:
+        yield DataWarning(f"There are only {len(events)} events, too few to tell triggering from chance. Treat K as a guess.")
+    elif thin:
+        yield DataWarning(
+            f"{thin:,} of {len(events.nodes):,} nodes have fewer than {_THIN_NODE} events, too few to estimate their "
+            "edges. Leave them out with --min-events, or go by q-values and not weights."
+        )
+    if not fit.converged:
+        yield FitWarning("The fit did not converge within its iterations. Allow more with --max-iterations.")
+    if fit.spectral_radius >= 1:
+        yield FitWarning(
+            f"The spectral radius of K is {fit.spectral_radius:.2f}, so the fitted process would grow without end. "
+            "Triggering is probably standing in for a trend, or for nodes with few events."
+        )
+    if len(events) >= _THIN_EVENTS and not fit.shrinkage and fit.K.nnz > max(20, triggered / 5):
+        yield FitWarning(
+            f"K has {fit.K.nnz:,} positive entries for about {triggered:,.0f} triggered events, so chance inflates the "
+            "weights and the branching ratio. Go by q-values, or use --shrinkage auto."
+        )
+    if fit.branching_ratio > 0.02:
+        with jax.enable_x64(True):
+            yield from _support_cautions(fit)
+
+
+def _support_cautions(fit: Fit) -> Iterator[Warning]:
+    for kernel, limit, name in ((fit.time, fit.max_lag, "lag"), (fit.space, fit.max_distance, "distance")):
+        if kernel is None or limit is None:
+            continue
+        if isinstance(kernel, Histogram):
+            outer = 1 - float(kernel.integral(np.float64(0.75 * limit)))
+            if outer > 0.12 and kernel.bins > 2:
+                yield FitWarning(
+                    f"The last quarter of the {name} range, up to {limit:.3g}, still holds {outer:.0%} of the triggering. "
+                    f"K counts nothing beyond it; a larger --max-{name} would."
+                )
+        elif (lost := 1 - float(kernel.integral(np.float64(limit)))) > 0.05:
+            yield FitWarning(
+                f"{lost:.0%} of the fitted kernel lies beyond the largest {name} used, {limit:.3g}, so that part of K "
+                f"is extrapolated. A larger --max-{name} would check it."
+            )
+    if fit.mean_lag > fit.events.duration / 5:
+        yield FitWarning(
+            f"The mean lag, {fit.mean_lag:.3g}, is a large part of the window, {fit.events.duration:.3g}. "
+            "Triggering this slow cannot be told from a trend or from fixed hot spots."
+        )

@@ -1,0 +1,183 @@
+"""A p-value, a q-value and an interval for each edge, from likelihood ratios.
+
+With the kernels and the background's shape held, each column of K is a concave problem of its own.
+An edge is tested by setting it to 0 and refitting its column. Since 0 is a boundary, the ratio is
+referred to half a chi-square with one degree of freedom.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+from scipy.special import chdtrc, chdtri
+from threadpoolctl import threadpool_limits
+
+from mstpp.arrays import Array, batches
+from mstpp.fitting.parentage import edge_exposure, kernel_values, recurses
+from mstpp.fitting.profiles import CRITICAL, conditional_upper, profile_column
+from mstpp.machine import thread_map
+from mstpp.pairs.recursion import decayed_counts
+from mstpp.pairs.search import PairSearch
+
+if TYPE_CHECKING:
+    from mstpp.fitting.result import Fit
+
+# With more pairs of nodes than this, only p-values below this over their number can matter to a q-value.
+_ALL_REFITTED = 50_000
+_DENSE_ENTRIES = 30_000_000
+_MOST_VARIABLES = 96
+
+
+def assess_edges(fit: "Fit") -> dict[str, Array]:
+    """Return the columns of `Fit.edges`."""
+    nodes, columns = len(fit.events.nodes), sparse.csr_array(fit.K.T)
+    columns.eliminate_zeros()
+    columns.sort_indices()
+    source, target, weight = columns.indices, np.repeat(np.arange(nodes), np.diff(columns.indptr)), columns.data
+    table = _Table(fit, columns, edge_exposure(fit, source, target))
+    with threadpool_limits(1):
+        for _ in thread_map(lambda job: table.fill(*job), _designs(fit)):
+            pass
+
+    p_value = np.where(table.ratio > 0, chdtrc(1, table.ratio) / 2, 1.0)
+    lower, upper = table.lower, table.upper
+    hypotheses, distinct = _hypotheses(fit), np.ones(len(weight), bool)
+    if getattr(fit.model, "symmetric", False):
+        p_value, lower, upper = _both_ways(table, np.lexsort((target, source)), source == target, p_value)
+        distinct = source <= target
+    q_value = _benjamini_hochberg(p_value, p_value[distinct], hypotheses)
+    found = {"source": source, "target": target.astype(np.int32), "weight": weight, "p_value": p_value, "q_value": q_value}
+    found |= {"lower": np.minimum(lower, weight), "upper": np.maximum(upper, weight), "refitted": table.refitted}
+    order = np.lexsort((-weight, p_value))
+    return {name: values[order] for name, values in found.items()}
+
+
+def _designs(fit: "Fit") -> Iterator[tuple[slice, Array, Any]]:
+    """Yield runs of targets, their events in that order, and a way to get each event's kernel sum over each source."""
+    events, nodes = fit.events, len(fit.events.nodes)
+    by_node, starts = np.argsort(events.node, kind="stable"), np.concatenate([[0], np.cumsum(events.counts)])
+    if recurses(fit):
+        for run in batches(events.counts * nodes, _DENSE_ENTRIES):
+            design = decayed_counts(events, fit.time.rate, events.t[by_node[starts[run.start] : starts[run.stop]]])  # type: ignore[attr-defined]
+            for target in range(run.start, run.stop):
+                part = design[starts[target] - starts[run.start] : starts[target + 1] - starts[run.start]]
+                yield slice(target, target + 1), by_node[starts[target] : starts[target + 1]], lambda _, part=part: part
+        return
+    search = PairSearch.over(events, fit.max_lag, fit.max_distance)
+
+    def design_of(children: Array) -> Any:
+        xy, node = None if fit.space is None or events.xy is None else events.xy[children], events.node[children]
+        dense = nodes**2 <= _ALL_REFITTED and len(children) * nodes <= _DENSE_ENTRIES
+        parts = []
+        for pairs in search.pairs(events.t[children], xy):
+            entries = kernel_values(fit, pairs, node, xy), events.node.take(pairs.parent), np.append(0, np.cumsum(pairs.counts))
+            part = sparse.csr_array(entries, (len(pairs.counts), nodes))
+            if not dense:
+                part.sum_duplicates()
+            parts.append(part.toarray() if dense else part)
+        return np.concatenate(parts) if dense else sparse.vstack(parts, format="csr")
+
+    for run in batches(events.counts, min(5000, len(events) / 8)):
+        if starts[run.stop] > starts[run.start]:
+            yield run, by_node[starts[run.start] : starts[run.stop]], design_of
+
+
+class _Table:
+    """The results for each positive entry of K, in the order of `columns`, filled in a run of targets at a time."""
+
+    def __init__(self, fit: "Fit", columns: sparse.csr_array, exposure: Array) -> None:
+        self.fit, self.columns, self.exposure = fit, columns, np.maximum(exposure, 1e-300)
+        size, nodes = columns.nnz, np.arange(columns.shape[0])
+        self.ratio, self.lower, self.best, self.refitted = *np.zeros((3, size)), np.zeros(size, bool)
+        self.upper = CRITICAL / 2 / self.exposure
+        self.few_nodes = len(nodes) ** 2 <= _ALL_REFITTED
+        self.threshold = chdtri(1, min(1.0, 2 * _ALL_REFITTED / len(nodes) ** 2))
+        self.cost = edge_exposure(fit, nodes, nodes + 1), edge_exposure(fit, nodes, nodes)
+        self.allowed = None if getattr(fit.model, "mask", None) is None else fit.model.allowed(fit.events)
+        self.counts = fit.background_counts
+
+    def fill(self, targets: slice, children: Array, design_of: Any) -> None:
+        if not len(children):
+            return
+        fit, starts = self.fit, self.columns.indptr
+        design, rows = design_of(children), np.concatenate([[0], np.cumsum(fit.events.counts[targets])])
+        span = slice(starts[targets.start], starts[targets.stop])
+        self.refitted[span] = True if self.few_nodes else self._screen(design, children, targets, span)
+        for k, target in enumerate(range(targets.start, targets.stop)):
+            if rows[k + 1] > rows[k] and self.refitted[starts[target] : starts[target + 1]].any():
+                self._refit(design[rows[k] : rows[k + 1]], children[rows[k] : rows[k + 1]], target)
+
+    def _screen(self, design: sparse.csr_array, children: Array, targets: slice, span: slice) -> Array:
+        """Bound each ratio by dropping the edge without a refit, and return the edges that may still matter."""
+        fit, nodes, entries = self.fit, design.shape[1], design.tocoo()
+        sizes = np.diff(self.columns.indptr[targets.start : targets.stop + 1])
+        keys = np.repeat(np.arange(targets.start, targets.stop), sizes) * nodes + self.columns.indices[span]
+        if not len(keys):
+            return np.zeros(0, bool)
+        key = fit.events.node[children].astype(np.int64)[entries.row] * nodes + entries.col
+        edge = np.minimum(np.searchsorted(keys, key), len(keys) - 1)
+        listed, weight = keys[edge] == key, self.columns.data[span]
+        edge = edge[listed]
+        share = weight[edge] * entries.data[listed] / fit.intensity_at_events[children][entries.row[listed]]
+        share, count = np.minimum(share, 1 - 1e-15), weight * self.exposure[span]
+        self.best[span], self.upper[span] = weight, weight * conditional_upper(edge, share, count)
+        return -2 * (np.bincount(edge, np.log1p(-share), len(keys)) + count) > self.threshold
+
+    def _refit(self, design: Any, children: Array, target: int) -> None:
+        fit, nodes = self.fit, design.shape[1]
+        span = np.arange(self.columns.indptr[target], self.columns.indptr[target + 1])
+        sources, intensity = self.columns.indices[span], np.maximum(fit.intensity_at_events[children], 1e-300)
+        weight, cost = np.zeros(nodes), np.where(np.arange(nodes) == target, self.cost[1], self.cost[0])
+        weight[sources] = self.columns.data[span]
+        # Sources that may take over from a dropped edge, in order of how much they carry or how near they are to entering.
+        nearness = (1 / intensity) @ design / np.maximum(cost, 1e-300)
+        if self.allowed is not None:
+            nearness *= self.allowed[:, [target]].toarray()[:, 0]
+        priority = np.where(weight > 0, 1 + weight * cost, np.where(self.few_nodes & (nearness > 0.6), np.minimum(nearness, 1), 0))
+        background = fit.background_at_events[children] / max(self.counts[target], 1e-300)
+        edges = span[self.refitted[span]]
+        for batch in np.array_split(edges, -(-len(edges) // (_MOST_VARIABLES * 2 // 3))):
+            tested = self.columns.indices[batch]
+            others = np.setdiff1d(np.flatnonzero(priority), tested, assume_unique=True)
+            others = others[np.argsort(-priority[others], kind="stable")]
+            free = np.concatenate([tested, others[: _MOST_VARIABLES - len(tested)]])
+            # The rest move together, in proportion, which keeps the problem small and the test valid.
+            rest = weight.copy()
+            rest[free] = 0
+            extras = [(background, 1.0, self.counts[target])] + [(design @ rest, cost @ rest, 1.0)] * bool(rest.any())
+            X, extra = design[:, free], np.column_stack([column for column, _, _ in extras])
+            if sparse.issparse(X) and X.shape[0] * X.shape[1] > _DENSE_ENTRIES:
+                X = sparse.hstack([X, sparse.csr_array(extra)], format="csr")
+            else:
+                X = np.hstack([X.toarray() if sparse.issparse(X) else X, extra])
+            costs, start = (np.append(values[free], [e[k] for e in extras]) for k, values in ((1, cost), (2, weight)))
+            found = profile_column(X * (1 / intensity)[:, None], np.maximum(costs, 1e-300), start, len(tested), len(free))
+            self.best[batch], self.ratio[batch], self.lower[batch], self.upper[batch] = found
+
+
+def _both_ways(table: _Table, mirror: Array, loop: Array, p_value: Array) -> tuple[Array, Array, Array]:
+    """Test a symmetric edge by the sum of its two directions' ratios, and pool their intervals on the square-root scale."""
+    ratio = table.ratio + table.ratio[mirror]
+    joint = np.where(ratio > 0, chdtrc(1, ratio) / 2 + chdtrc(2, ratio) / 4, 1.0)
+    precision = 1 / np.maximum(np.sqrt(table.upper) - np.sqrt(table.best), 1e-150) ** 2
+    half, root = (precision + precision[mirror]) ** -0.5, np.sqrt(table.columns.data)
+    lower = np.where(joint < 0.025, np.maximum(root - half, 0) ** 2, 0.0)
+    return np.where(loop, p_value, joint), np.where(loop, table.lower, lower), np.where(loop, table.upper, (root + half) ** 2)
+
+
+def _hypotheses(fit: "Fit") -> int:
+    """Count the edges that the model could have had, listed or not."""
+    nodes = len(fit.events.nodes)
+    total, loops = nodes**2, nodes
+    if getattr(fit.model, "mask", None) is not None:
+        allowed = fit.model.allowed(fit.events)
+        total, loops = allowed.nnz, int(allowed.diagonal().sum())
+    return (total + loops) // 2 if getattr(fit.model, "symmetric", False) else total
+
+
+def _benjamini_hochberg(p_value: Array, distinct: Array, hypotheses: int) -> Array:
+    """Return q-values, where the hypotheses that are not in `distinct` have p = 1."""
+    ranked = np.sort(distinct)
+    q_value = np.minimum.accumulate((ranked * hypotheses / np.arange(1, len(ranked) + 1))[::-1])[::-1]
+    return np.minimum(q_value[np.searchsorted(ranked, p_value)], 1.0)

@@ -1,0 +1,218 @@
+"""The model that users build: a time kernel, a space kernel and a background."""
+
+import warnings
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from time import perf_counter
+from typing import Any, Literal, TypedDict, Unpack
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+from mstpp.backgrounds import GaussianBumps, Learnt
+from mstpp.backgrounds.base import Background
+from mstpp.errors import FitWarning, InputError, check_count, check_positive
+from mstpp.events import Events
+from mstpp.fitting.cautions import cautions
+from mstpp.fitting.checkpoint import Checkpoint
+from mstpp.fitting.driver import Driver, Progress
+from mstpp.fitting.result import Fit
+from mstpp.kernels import Exponential, Gaussian, RadialHistogram, SpaceKernel, TimeHistogram, TimeKernel
+from mstpp.machine import memory_budget
+from mstpp.records import Record
+
+
+class Settings(TypedDict, total=False):
+    """The arguments of `Hawkes`, which its presets take too."""
+
+    time: TimeKernel
+    space: SpaceKernel | None
+    background: Background
+    max_lag: float | None
+    max_distance: float | None
+    separate_self: bool
+    symmetric: bool
+    mask: Any
+    shrinkage: float | Literal["auto"]
+    tolerance: float
+    max_iterations: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Hawkes(Record):
+    """A multivariate spatiotemporal Hawkes model (Yuan et al. 2019, Equation 3.1), fitted by EM.
+
+    ``lambda_v(t, s) = background_v(t, s) + sum over t_i < t of K[u_i, v] * time(t - t_i) * space(s - s_i)``
+
+    Parameters
+    ----------
+    time, space : kernels from `mstpp.kernels`
+        With ``space=None``, places are ignored.
+    background : from `mstpp.backgrounds`
+    max_lag, max_distance : float, optional
+        The furthest that a child lies from its parent, in the events' units. By default they come from the data.
+    separate_self : bool
+        Learn one pair of kernels for a node's own events, and another for other nodes' events.
+    symmetric : bool
+        Require ``K[u, v] == K[v, u]``.
+    mask : optional
+        The edges that may exist: a list of (source, target) labels, a DataFrame with those two
+        columns, or a (nodes, nodes) array in the order of ``events.nodes``.
+    shrinkage : float or "auto"
+        Draw each entry of K toward the mean weight, with the force of this many children. "auto"
+        chooses it on held-out events.
+    tolerance : float
+        Stop when a run of steps gains less log-likelihood than this for each event.
+    max_iterations : int
+        The most sweeps over the pairs.
+    """
+
+    time: TimeKernel = field(default_factory=TimeHistogram)
+    space: SpaceKernel | None = field(default_factory=RadialHistogram)
+    background: Background = field(default_factory=Learnt)
+    max_lag: float | None = None
+    max_distance: float | None = None
+    separate_self: bool = False
+    symmetric: bool = False
+    mask: Any = None
+    shrinkage: float | Literal["auto"] = 0.0
+    tolerance: float = 1e-6
+    max_iterations: int = 2000
+
+    def __post_init__(self) -> None:
+        for name, kind in (("time", TimeKernel), ("space", SpaceKernel), ("background", Background)):
+            part = getattr(self, name)
+            if not isinstance(part, kind) and (name != "space" or part is not None):
+                raise InputError(f"{name} must be a {kind.__name__}, but it is {part!r}. See mstpp.kernels and mstpp.backgrounds.")
+        for name in ("max_lag", "max_distance", "tolerance"):
+            if getattr(self, name) is not None:
+                check_positive(name, getattr(self, name))
+        if self.shrinkage not in (0, "auto"):
+            check_positive("shrinkage", self.shrinkage)
+        check_count("max_iterations", self.max_iterations)
+        if self.space is None and self.max_distance is not None:
+            raise InputError("max_distance is set, but a temporal model ignores places. Drop one of the two.")
+        tied = isinstance(self.background, GaussianBumps) and self.background.tied
+        if tied and (type(self.space) is not Gaussian or self.separate_self or self.space.fixed):
+            raise InputError("Tying eta to sigma needs one Gaussian space kernel whose sigma is learnt.")
+        if isinstance(self.mask, pd.DataFrame):
+            ends = self.mask[["source", "target"]] if {"source", "target"} <= set(self.mask) else self.mask.iloc[:, :2]
+            object.__setattr__(self, "mask", list(ends.itertuples(index=False, name=None)))
+        if sparse.issparse(self.mask) or isinstance(self.mask, np.ndarray):
+            object.__setattr__(self, "mask", sparse.csr_array(self.mask != 0))
+        elif self.mask is not None:
+            object.__setattr__(self, "mask", tuple(map(tuple, self.mask)))
+            if any(len(edge) != 2 for edge in self.mask):
+                raise InputError("A mask lists (source, target) pairs. To give a matrix, use a NumPy array.")
+
+    @classmethod
+    def nonparametric(cls, **settings: Unpack[Settings]) -> "Hawkes":
+        """Histogram kernels in time and space (Algorithm 3.2): the default."""
+        return cls(**settings)
+
+    @classmethod
+    def parametric(cls, **settings: Unpack[Settings]) -> "Hawkes":
+        """An exponential kernel in time and a Gaussian in space (Algorithm 3.1)."""
+        return replace(cls(time=Exponential(), space=Gaussian()), **settings)
+
+    @classmethod
+    def temporal(cls, **settings: Unpack[Settings]) -> "Hawkes":
+        """An exponential kernel in time, and no space (Equation 2.2)."""
+        return replace(cls(time=Exponential(), space=None), **settings)
+
+    def allowed(self, events: Events) -> sparse.csr_array:
+        """Return `mask` as a boolean matrix in the order of ``events.nodes``; for a symmetric model, both ways."""
+        nodes, mask = len(events.nodes), self.mask
+        if not sparse.issparse(mask):
+            position = {label: k for k, label in enumerate(events.nodes)}
+            unknown = [label for edge in mask for label in edge if label not in position]
+            if unknown:
+                raise InputError(f"The mask names {unknown[0]!r}, which is not a node. Check how its labels are spelt and typed.")
+            ends = np.array([[position[label] for label in edge] for edge in mask], np.int32).reshape(-1, 2)
+            mask = sparse.csr_array((np.ones(len(ends), bool), tuple(ends.T)), (nodes, nodes))
+        if mask.shape != (nodes, nodes):
+            raise InputError(f"The mask has shape {mask.shape}, but there are {nodes} nodes.")
+        return sparse.csr_array(mask + mask.T) if self.symmetric else mask
+
+    def fit(
+        self,
+        events: Events,
+        *,
+        start: Fit | None = None,
+        memory: float | str | None = None,
+        max_parents: int | None = None,
+        checkpoint: str | PathLike[str] | None = None,
+        client: Any = None,
+        progress: Progress | None = None,
+    ) -> Fit:
+        """Fit the model. No step is random.
+
+        Parameters
+        ----------
+        events : Events
+        start : Fit, optional
+            An earlier fit, on these or fewer events, whose K, kernels and support to start from.
+        memory : bytes or a size such as "4GB", optional
+            Pairs beyond this budget are kept in a temporary file. The default is half of the machine's memory.
+        max_parents : int, optional
+            Keep only this many parents for each event in P.
+        checkpoint : path, optional
+            Save progress here. The same call continues from it, and deletes it on success.
+        client : dask.distributed.Client, optional
+            Hold and sweep the pairs on its workers.
+        progress : callable, optional
+            Called with the stage's name, the sweeps done, and their total or None.
+        """
+        began = perf_counter()
+        self._check(events, start)
+        if max_parents is not None:
+            check_count("max_parents", max_parents)
+        driver = Driver(self, events, memory_budget(memory), client, progress or (lambda *_: None))
+        data = (events.t, events.xy, events.node, len(events.nodes), events.window, events.region, events.dates, events.projection)
+        saved = Checkpoint(checkpoint, (self, data, start and (start.K, start.time, start.space)))
+        # The sweeps use every core already, and idle BLAS threads would spin against them.
+        with threadpool_limits(1):
+            state = driver.run(start, saved)
+            at, likelihood, intensity = driver.finish(state)
+        (time, space), own = at.channels[0], at.channels[1] if self.separate_self else (None, None)
+        fit = Fit(
+            events=events,
+            model=self,
+            K=driver.matrix(at.K),
+            time=time,
+            space=space,
+            self_time=own[0],
+            self_space=own[1],
+            background=state.shape.background.scaled(at.counts),
+            max_lag=min(time.quantile(1 - 1e-12), 1.01 * events.duration) if state.start.recursive else state.start.max_lag,
+            max_distance=state.start.max_distance,
+            background_at_events=at.counts[events.node] * state.shape.at_events,
+            intensity_at_events=intensity,
+            log_likelihood=float(likelihood),
+            history=np.array(state.history),
+            converged=state.converged,
+            shrinkage=driver.problem.prior.strength,
+            max_parents=max_parents,
+            memory=driver.budget,
+        )
+        found = list(cautions(fit))
+        if saved.refused:
+            found.append(FitWarning("A checkpoint from other data or settings was found, and was not used."))
+        for warning in found:
+            warnings.warn(warning, stacklevel=2)
+        saved.remove()
+        return replace(fit, warnings=tuple(map(str, found)), seconds={"fit": perf_counter() - began})
+
+    def _check(self, events: Events, start: Fit | None) -> None:
+        if not isinstance(events, Events):
+            raise InputError(f"fit needs Events, but was given a {type(events).__name__}. Pass it through mstpp.read_events.")
+        if len(events) < 2:
+            raise InputError(f"A fit needs at least 2 events, but there {'is 1' if len(events) else 'are none'}.")
+        if events.t[0] == events.t[-1]:
+            raise InputError("All events have the same time, so none can have triggered another. Check the time column.")
+        if self.space is not None and events.xy is None:
+            raise InputError("The events have no places. Name their columns, or use the temporal model (--model temporal).")
+        if start is not None and (start.events.dates, start.events.distance_unit) != (events.dates, events.distance_unit):
+            raise InputError("The fit to start from has other units than these events. Read both files in the same way.")

@@ -1,0 +1,80 @@
+"""Profile likelihoods of the entries of one column of K."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from mstpp.arrays import Array
+from mstpp.concave import curvature, maximise, maximise_pinned, objective
+
+# The 95% point of a chi-square with one degree of freedom.
+CRITICAL = 3.841458820694124
+_WORK_ENTRIES = 1_000_000
+
+
+def profile_column(X: Any, cost: Array, start: Array, tested: int, background: int) -> tuple[Array, Array, Array, Array]:
+    """Return the estimate, likelihood ratio against 0, and 95% bounds of the first `tested` variables.
+
+    The problem is that of `mstpp.concave`, and variable `background` is positive at every event.
+    """
+    X = sparse.csr_array(X) if sparse.issparse(X) else X
+    start = start.copy()
+    start[background] = max(start[background], 1e-3)
+    best = maximise(X, cost, start)
+    top, rate = objective(X, cost, best)
+    scale, shape = curvature(X, rate)
+
+    def refit(pinned: Array, values: Array, thetas: Array) -> tuple[Array, Array, Array]:
+        # What a lowered edge carried starts out as background, so that no event is left without a cause.
+        each = np.arange(len(pinned))
+        thetas[background] += np.maximum(thetas[pinned, each] - values, 0) * cost[pinned] / cost[background]
+        thetas[pinned, each] = values
+        runs = np.array_split(each, min(len(each), -(-len(each) * X.shape[0] // _WORK_ENTRIES)))
+        found = [maximise_pinned(X, cost, shape, thetas[:, run], pinned[run]) for run in runs]
+        thetas, value, slope = (np.concatenate(part, axis=-1) for part in zip(*found, strict=True))
+        return thetas, 2 * np.maximum(top - value, 0), slope
+
+    ratio, positive = np.zeros(tested), np.flatnonzero(best[:tested] > 0)
+    if len(positive):
+        ratio[positive] = refit(positive, np.zeros(len(positive)), np.tile(best[:, None], len(positive)))[1]
+    ratio[ratio < 1e-6] = 0
+
+    # Both bounds are sought together, by Newton steps on the root of the ratio, which is nearly linear.
+    clear = np.flatnonzero(ratio > CRITICAL)
+    pinned, upper = np.concatenate([np.arange(tested), clear]), np.arange(tested + len(clear)) < tested
+    estimate, floor = best[pinned], CRITICAL / 2 / cost[pinned]
+    reach = np.minimum(np.sqrt(CRITICAL) / scale[pinned], 2 * np.sqrt(CRITICAL * (estimate + floor) / cost[pinned]))
+    bound = np.where(upper, estimate + np.maximum(reach, floor), estimate * np.maximum(np.exp(-reach / (estimate + 1e-300)), 0.05))
+    inner, outer = estimate.copy(), np.where(upper, np.inf, 0.0)
+    thetas, live = np.tile(best[:, None], len(pinned)), np.arange(len(pinned))
+    for _ in range(25):
+        thetas[:, live], drop, slope = refit(pinned[live], bound[live], thetas[:, live])
+        inner[live], outer[live] = np.where(drop < CRITICAL, (bound[live], outer[live]), (inner[live], bound[live]))
+        miss = np.sqrt(CRITICAL) - np.sqrt(drop)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            proposal = bound[live] - miss * np.sqrt(drop) / slope
+            inside = (proposal - inner[live]) * (outer[live] - proposal) >= 0
+        halved = np.where(np.isinf(outer[live]), 3 * bound[live], (inner[live] + outer[live]) / 2)
+        bound[live] = np.where(inside, proposal, halved)
+        live = live[~inside | (np.abs(miss) > 0.15)]
+        if not len(live):
+            break
+    lower = np.zeros(tested)
+    lower[clear] = bound[tested:]
+    return best[:tested], ratio, lower, bound[:tested]
+
+
+def conditional_upper(edge: Array, share: Array, count: Array) -> Array:
+    """Return the factor on each edge's weight at its upper 95% bound, with all other weights held.
+
+    Edge ``edge[k]`` carries ``share[k]`` of one event's intensity, and edge e expects ``count[e]`` children.
+    """
+    # Starting beyond the bound, Newton's steps on a concave function approach it from that side.
+    extra = 1 + 2 * (CRITICAL + np.sqrt(CRITICAL * count)) / count
+    for _ in range(5):
+        gain = extra[edge] * share
+        value = np.bincount(edge, np.log1p(gain), len(count)) - extra * count + CRITICAL / 2
+        slope = np.bincount(edge, share / (1 + gain), len(count)) - count
+        extra = np.where(slope < 0, extra - value / np.minimum(slope, -1e-300), 2 * extra)
+    return 1 + extra

@@ -1,0 +1,226 @@
+"""The result of a fit."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from mstpp.arrays import Array, spectral_radius
+from mstpp.backgrounds.base import FittedBackground
+from mstpp.errors import InputError
+from mstpp.events import Events
+from mstpp.fitting import edge_tests, parentage
+from mstpp.kernels import SpaceKernel, TimeKernel
+from mstpp.records import UNSAVED, Record
+
+if TYPE_CHECKING:
+    import networkx
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Record):
+    """A fitted model: ``lambda_v(t, s) = background_v(t, s) + sum_i K[u_i, v] * time(t - t_i) * space(s - s_i)``.
+
+    `P`, `parents` and `edges` are worked out on first use.
+
+    Attributes
+    ----------
+    events : Events
+        The data, in time order. ``events.row`` maps positions in `P` to rows of the input.
+    model
+        The settings that gave this fit.
+    K : (nodes, nodes) sparse array
+        ``K[u, v]`` is the mean number of events of v that one event of u triggers.
+    time, space : kernels
+        `space` is None for a temporal model. Both are cut off at `max_lag` and `max_distance`.
+    self_time, self_space : kernels or None
+        The kernels within a node, where they were fitted apart.
+    background : FittedBackground
+    background_at_events, intensity_at_events : (events,) arrays
+        The background rate and the whole intensity at each event. A learnt background leaves the event itself out.
+    log_likelihood : float
+        The whole log-likelihood, for intensities per unit of time and area of `events`.
+    history : array
+        The objective at each step of EM, once the support and the background's shape were settled. It never falls.
+    max_parents : int or None
+        The most parents that `P` keeps for an event. By default all are kept if they fit in memory.
+    """
+
+    events: Events
+    K: sparse.csr_array
+    time: TimeKernel
+    space: SpaceKernel | None
+    background: FittedBackground
+    max_lag: float
+    max_distance: float | None
+    background_at_events: Array
+    intensity_at_events: Array
+    log_likelihood: float
+    model: Any = None
+    self_time: TimeKernel | None = None
+    self_space: SpaceKernel | None = None
+    history: Array = field(default_factory=lambda: np.empty(0))
+    converged: bool = True
+    shrinkage: float = 0.0
+    warnings: tuple[str, ...] = ()
+    seconds: dict[str, float] = field(default_factory=dict)
+    max_parents: int | None = None
+    memory: int | None = field(default=None, metadata=UNSAVED)
+    stored_P: sparse.csc_array | None = None
+    stored_edges: dict[str, Array] | None = None
+
+    @classmethod
+    def from_parameters(
+        cls,
+        events: Events,
+        K: Any,
+        time: TimeKernel,
+        space: SpaceKernel | None,
+        background: FittedBackground,
+        *,
+        max_lag: float | None = None,
+        max_distance: float | None = None,
+    ) -> "Fit":
+        """Return the result at known parameters. By default the support holds all but 1e-6 of each kernel."""
+        K = sparse.csr_array(K, dtype=float)
+        if K.shape != (len(events.nodes),) * 2 or not (K.data >= 0).all():
+            raise InputError(f"K must be {len(events.nodes)} by {len(events.nodes)} and not negative, but has shape {K.shape}.")
+        rate = background.intensity(events.node, events.t, None if space is None else events.xy)
+        parts: dict[str, Any] = {
+            "events": events,
+            "K": K,
+            "time": time,
+            "space": space,
+            "background": background,
+            "max_lag": max_lag or min(time.quantile(1 - 1e-6), events.duration),
+            "max_distance": None if space is None else max_distance or space.quantile(1 - 1e-6),
+            "background_at_events": rate,
+        }
+        draft = cls(**parts, intensity_at_events=rate, log_likelihood=np.nan)
+        intensity = rate + draft.triggering(events.node, events.t, events.xy)
+        edges = K.tocoo()
+        expected = draft.background_counts.sum() + edges.data @ parentage.edge_exposure(draft, edges.row, edges.col)
+        with np.errstate(divide="ignore"):
+            return cls(**parts, intensity_at_events=intensity, log_likelihood=float(np.log(intensity).sum() - expected))
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}({len(self.events):,} events, {len(self.nodes):,} nodes, "
+            f"branching ratio {self.branching_ratio:.3f}, log-likelihood {self.log_likelihood:.1f})"
+        )
+
+    @property
+    def nodes(self) -> list[Hashable]:
+        """Node labels, in K's order."""
+        return list(self.events.nodes)
+
+    def kernels(self, own: bool = False) -> tuple[TimeKernel, SpaceKernel | None]:
+        """Return the time and space kernels between different nodes, or with `own` within one."""
+        return (self.self_time, self.self_space) if own and self.self_time is not None else (self.time, self.space)
+
+    @cached_property
+    def background_counts(self) -> Array:
+        """Each node's expected number of background events in the window."""
+        nodes = len(self.events.nodes)
+        return self.background.integral(np.arange(nodes), np.full(nodes, self.events.window[1]))
+
+    @cached_property
+    def p_background(self) -> Array:
+        """The probability that each event is background: the diagonal of `P`."""
+        if self.stored_P is not None:
+            return self.stored_P.diagonal()
+        intensity = self.intensity_at_events
+        return np.divide(self.background_at_events, intensity, out=np.ones(len(intensity)), where=intensity > 0)
+
+    @property
+    def branching_ratio(self) -> float:
+        """The expected share of events that were triggered."""
+        return float(1 - self.p_background.mean())
+
+    @cached_property
+    def spectral_radius(self) -> float:
+        """The largest eigenvalue of K. At 1 or more, the process would grow without end."""
+        return spectral_radius(self.K)
+
+    @property
+    def mean_lag(self) -> float:
+        """The mean time from parent to child, within `max_lag`."""
+        return self._mean(0, self.max_lag)
+
+    @property
+    def mean_distance(self) -> float | None:
+        """The mean distance from parent to child, within `max_distance`."""
+        return None if self.max_distance is None else self._mean(1, self.max_distance)
+
+    def _mean(self, which: int, limit: float) -> float:
+        other, own = (self.kernels(own)[which].mean(limit) for own in (False, True))  # type: ignore[union-attr]
+        within, total = self.K.diagonal() @ self.events.counts, self.K.sum(axis=1) @ self.events.counts
+        return float(other + (own - other) * (within / total if total > 0 else 0.0))
+
+    def triggering(self, node: Array, t: Array, xy: Array | None = None) -> Array:
+        """Return the intensity that the fitted events add for each node at (n,) times and (n, 2) places.
+
+        Without `xy`, return the rate per unit time over all places.
+        """
+        return parentage.triggering(self, np.asarray(node), np.asarray(t, float), None if xy is None else np.asarray(xy, float))
+
+    @cached_property
+    def P(self) -> sparse.csc_array:
+        """``P[i, j]`` is the probability that event i triggered event j, and ``P[j, j]`` that j is background."""
+        return parentage.probabilities(self) if self.stored_P is None else self.stored_P
+
+    @cached_property
+    def p_left_out(self) -> Array:
+        """What each column of `P` lacks of 1: the probability of the parents that it does not list."""
+        missing = 1 - np.add.reduceat(self.P.data, self.P.indptr[:-1])
+        return np.where(missing > 1e-9, missing, 0.0)
+
+    @cached_property
+    def parents(self) -> pd.DataFrame:
+        """Each event's `row`, `node`, `p_background`, likeliest `parent_row` and `p_parent`, in input order."""
+        events = self.events
+        parent, probability = parentage.likeliest(self.P)
+        parent_row = pd.arrays.IntegerArray(events.row[parent].astype(np.int64), parent < 0)
+        columns = {"row": events.row, "node": self._labels(events.node), "p_background": self.p_background}
+        frame = pd.DataFrame({**columns, "parent_row": parent_row, "p_parent": probability}, copy=False)
+        return frame.take(np.argsort(events.row, kind="stable")).reset_index(drop=True)
+
+    @cached_property
+    def edge_arrays(self) -> dict[str, Array]:
+        """The columns of `edges`, with `source` and `target` as positions in `nodes`."""
+        return edge_tests.assess_edges(self) if self.stored_edges is None else self.stored_edges
+
+    @cached_property
+    def edges(self) -> pd.DataFrame:
+        """One row for each positive entry of K, surest first.
+
+        `p_value` tests the edge by its likelihood ratio, `q_value` is the false-discovery rate over
+        all pairs of nodes, and `lower` and `upper` bound a 95% interval for `weight`.
+        """
+        columns = self.edge_arrays
+        return pd.DataFrame({**columns, "source": self._labels(columns["source"]), "target": self._labels(columns["target"])})
+
+    def _labels(self, positions: Array) -> Any:
+        return pd.Series(self.events.labels).infer_objects().array.take(positions)
+
+    def graph(self) -> "networkx.DiGraph":
+        """Return the network, with `events` on each node and the columns of `edges` on each edge."""
+        import networkx
+
+        graph = networkx.DiGraph()
+        graph.add_nodes_from((label, {"events": int(n)}) for label, n in zip(self.nodes, self.events.counts, strict=True))
+        columns, labels = dict(self.edge_arrays), self.events.labels
+        ends = labels[columns.pop("source")], labels[columns.pop("target")]
+        graph.add_edges_from(zip(*ends, pd.DataFrame(columns).to_dict("records"), strict=True))
+        return graph
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the whole fit to one ``.npz`` file, which `mstpp.load` reads."""
+        from mstpp.fitting.saving import save
+
+        save(self, path)

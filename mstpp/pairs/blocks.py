@@ -1,0 +1,255 @@
+"""Store the pairs of one slice of time in compact blocks of a fixed shape.
+
+Children are ordered by node, so neighbouring pairs use neighbouring entries of K. A child's pairs
+fill whole rows of `LANES`, a block holds whole children, and a chunk holds the blocks of one jitted
+call. Fixed shapes mean that one compilation serves every data set.
+"""
+
+import tempfile
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from mstpp.arrays import Array, batches, ranges
+from mstpp.events.projection import Projection
+from mstpp.kernels import SpaceKernel, TimeKernel
+from mstpp.kernels.histogram import Histogram
+from mstpp.pairs.search import Pairs, PairSearch, offsets
+
+LANES = 8
+_ROWS = 2048
+_CHUNK_ROWS = 32 * _ROWS
+_SMALL_WINDOW = 1 << 16
+
+
+class Channel(NamedTuple):
+    """The kernels of one kind of pair. A model has one, or a second for pairs within a node."""
+
+    time: TimeKernel
+    space: SpaceKernel | None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What decides which pairs are kept and what is stored of each. `allowed` holds sorted edge keys, or None."""
+
+    nodes: int
+    channels: tuple[Channel, ...]
+    max_lag: float
+    max_distance: float | None
+    projection: Projection | None = None
+    allowed: Array | None = None
+
+    @property
+    def table_shape(self) -> tuple[int, int, int]:
+        """Channels, lag bins and distance bins; a histogram has an empty bin at either end."""
+        lag, distance = (kernel.bins + 2 if isinstance(kernel, Histogram) else 1 for kernel in self.channels[0])
+        return len(self.channels), lag, distance
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The real numbers that are stored for each pair; a histogram needs only its bin."""
+        time, space = self.channels[0]
+        names = () if isinstance(time, Histogram) else ("lag",)
+        if space is None or isinstance(space, Histogram):
+            return names
+        return (*names, "dx") if space.isotropic else (*names, "dx", "dy")
+
+    @property
+    def bytes_per_pair(self) -> float:
+        """Storage for a pair, with its share of padding."""
+        return 1.1 * ((4 if self.nodes**2 < _SMALL_WINDOW else 6) + 8 * len(self.columns)) + 0.3
+
+
+def edge_keys(source: Array, target: Array, nodes: int) -> Array:
+    """Number edges column by column of K."""
+    return np.asarray(target, np.int64) * nodes + source
+
+
+@dataclass(frozen=True)
+class TimeSlice:
+    """Events whose children are those from `first` on; the earlier ones are only parents."""
+
+    t: Array
+    xy: Array | None
+    node: Array
+    first: int
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """The blocks of one jitted call.
+
+    `arrays` holds `edge`, `cell` and the layout's columns, each (blocks, LANES, rows), and `slot`,
+    (blocks, rows), which numbers each row's child within its block. `edge` counts from the start of
+    `edges` in the shard's keys; padding points to the last of the `window` entries, which stays 0.
+    `slots` locates each of `children` in a flat (blocks, rows) array.
+    """
+
+    arrays: dict[str, Any]
+    used: int
+    edges: slice
+    window: int
+    children: slice
+    slots: Array
+
+
+@dataclass(frozen=True)
+class Shard:
+    """The pairs of a time slice. `order` lists its children as the chunks hold them, and `node` their nodes."""
+
+    chunks: list[Chunk]
+    keys: Array
+    order: Array
+    node: Array
+    pairs: int
+
+
+def build_shard(part: TimeSlice, layout: Layout, on_disk: bool) -> Shard:
+    """Find and pack the pairs of `part`, in memory or in a temporary file."""
+    node = part.node[part.first :]
+    order = np.argsort(node.astype(np.min_scalar_type(layout.nodes)), kind="stable").astype(np.int32)
+    t, node = part.t[part.first :][order], node[order]
+    xy = None if part.xy is None else part.xy[part.first :][order]
+    search = PairSearch(part.t, part.xy, layout.max_lag, layout.max_distance or np.inf, layout.projection)
+    binners = [Binner(kernel.edges) if isinstance(kernel, Histogram) else None for kernel in layout.channels[0]]
+    found = [_describe(pairs, part, node, xy, layout, binners) for pairs in search.pairs(t, xy)]
+    counts, key = (np.concatenate([batch.pop(name) for batch in found]) for name in ("counts", "key"))
+    values = {name: np.concatenate([batch.pop(name) for batch in found]) for name in list(found[0])}
+
+    if layout.nodes**2 < _SMALL_WINDOW:
+        keys, edge = np.arange(layout.nodes**2), key
+    else:
+        keys, edge = np.unique(key, return_inverse=True)
+    chunks = _pack(counts, edge, values, on_disk)
+    return Shard(chunks, keys, order, node, len(edge))
+
+
+def _describe(
+    pairs: Pairs, part: TimeSlice, node: Array, xy: Array | None, layout: Layout, binners: list["Binner | None"]
+) -> dict[str, Array]:
+    dtype = np.min_scalar_type(max(layout.nodes**2, 256))
+    source, target = part.node.take(pairs.parent), np.repeat(node[pairs.queries].astype(dtype), pairs.counts)
+    found = {"key": target * dtype.type(layout.nodes) + source.astype(dtype)}
+    channels, lag_bins, distance_bins = layout.table_shape
+    if channels * lag_bins * distance_bins > 1:
+        cell = np.zeros(len(source), np.min_scalar_type(max(channels * lag_bins * distance_bins, 256)))
+        if channels > 1:
+            cell += source == target
+        for binner, bins, reach in zip(binners, (lag_bins, distance_bins), (pairs.lag, pairs.distance), strict=True):
+            if binner is not None and reach is not None:
+                cell *= bins
+                cell += binner(reach)
+        found["cell"] = cell
+    if "lag" in layout.columns:
+        found["lag"] = pairs.lag
+    if "dy" in layout.columns and part.xy is not None and xy is not None:
+        found["dx"], found["dy"] = offsets(pairs, part.xy, xy)
+    elif "dx" in layout.columns and pairs.distance is not None:
+        found["dx"] = pairs.distance
+    if layout.allowed is None:
+        return {**found, "counts": pairs.counts}
+    keep = is_among(found["key"].astype(np.int64), layout.allowed)
+    counts = np.bincount(pairs.child[keep] - pairs.queries.start, minlength=len(pairs.counts))
+    return {**{name: values[keep] for name, values in found.items()}, "counts": counts}
+
+
+def is_among(keys: Array, sorted_keys: Array) -> Array:
+    """Return which of `keys` occur in `sorted_keys`."""
+    if not len(sorted_keys):
+        return np.zeros(len(keys), bool)
+    return sorted_keys.take(np.searchsorted(sorted_keys, keys), mode="clip") == keys
+
+
+def _pack(counts: Array, edge: Array, values: dict[str, Array], on_disk: bool) -> list[Chunk]:
+    rows = np.maximum(1, -(-counts // LANES))
+    height = max(_ROWS, 1 << int(rows.max() - 1).bit_length())
+    depth = max(1, _CHUNK_ROWS // height)
+    blocks, pair_start = batches(rows, height), np.concatenate([[0], np.cumsum(counts)])
+    chunks = []
+    for first in range(0, len(blocks), depth):
+        members = blocks[first : first + depth]
+        children = slice(members[0].start, members[-1].stop)
+        sizes = np.array([block.stop - block.start for block in members])
+        block, slot = np.repeat(np.arange(len(members)), sizes), ranges(np.zeros_like(sizes), sizes)
+        top = np.cumsum(rows[children]) - rows[children]
+        top += block * height - np.repeat(top[slot == 0], sizes)
+        place = ranges(top * LANES, counts[children])
+
+        span = slice(pair_start[children.start], pair_start[children.stop])
+        low, high = (int(edge[span].min()), int(edge[span].max()) + 1) if len(place) else (0, 0)
+        window = max(_SMALL_WINDOW, 1 << (high - low).bit_length())
+        local = (edge[span] - low).astype(np.min_scalar_type(window - 1))
+        arrays = {"edge": _laid_out(local, place, window - 1, depth, height)}
+        arrays |= {name: _laid_out(column[span], place, 0, depth, height) for name, column in values.items()}
+        arrays["slot"] = np.zeros((depth, height), np.min_scalar_type(height - 1))
+        arrays["slot"].reshape(-1)[ranges(top, rows[children])] = np.repeat(slot, rows[children])
+        slots = (block * height + slot).astype(np.int32)
+        chunks.append((arrays, len(members), slice(low, high), window, children, slots))
+    stored = _on_disk([chunk[0] for chunk in chunks]) if on_disk else _on_device([chunk[0] for chunk in chunks])
+    return [Chunk(arrays, *chunk[1:]) for arrays, chunk in zip(stored, chunks, strict=True)]
+
+
+def _laid_out(values: Array, place: Array, padding: int, depth: int, height: int) -> Array:
+    flat = np.full(depth * height * LANES, padding, values.dtype)
+    flat[place] = values
+    # Lanes outermost, so that summing a row is a sum of whole vectors.
+    return np.ascontiguousarray(flat.reshape(depth, height, LANES).transpose(0, 2, 1))
+
+
+def _on_device(chunks: list[dict[str, Array]]) -> list[Any]:
+    with jax.enable_x64(True):
+        return jax.block_until_ready(jax.device_put(chunks))
+
+
+class DiskArray:
+    """An array in a nameless temporary file, which the system removes however the process ends."""
+
+    def __init__(self, file: Any, array: Array) -> None:
+        self._file, self._offset, self.shape, self._dtype = file, file.tell(), array.shape, array.dtype
+        file.write(array.data)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        return np.asarray(np.memmap(self._file, self._dtype, "r", self._offset, self.shape))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return np.array, (np.asarray(self),)
+
+    def __del__(self) -> None:
+        self._file.close()
+
+
+def _on_disk(chunks: list[dict[str, Array]]) -> list[Any]:
+    # The arrays of a shard live and die together, so they share one file.
+    file = tempfile.TemporaryFile(prefix="mstpp-")  # noqa: SIM115
+    stored = [{name: DiskArray(file, array) for name, array in arrays.items()} for arrays in chunks]
+    file.flush()
+    return stored
+
+
+class Binner:
+    """Find histogram bins exactly, several times faster than a binary search.
+
+    The top bits of a positive float rise with its value, so they index a table of bins that is right
+    but for one edge at most, which a single comparison settles. Bin 0 lies below the first edge.
+    """
+
+    _SHIFT = 44
+
+    def __init__(self, edges: Array) -> None:
+        self._bounds = np.concatenate([[np.nextafter(edges[0], -np.inf)], edges[1:], [np.inf]])
+        coarse = self._bounds[self._bounds > 0][:-1].view(np.int64) >> self._SHIFT
+        self._base = coarse[0] - 1
+        starts = (np.arange(self._base, coarse[-1] + 2) << self._SHIFT).view(np.float64)
+        self._dtype = np.min_scalar_type(len(edges) + 1)
+        self._table = np.searchsorted(self._bounds, starts) if (np.diff(coarse) > 0).all() else None
+
+    def __call__(self, reach: Array) -> Array:
+        if self._table is None:
+            return np.searchsorted(self._bounds, reach).astype(self._dtype)
+        index = reach.view(np.int64) >> self._SHIFT
+        index -= self._base
+        guess = self._table.take(index, mode="clip")
+        return guess.astype(self._dtype) + (reach > self._bounds.take(guess))

@@ -1,0 +1,144 @@
+"""Cut the events into slices of time, and sweep them on threads or on Dask workers.
+
+The slices depend on the data alone and their statistics are added in order, so the answer is the
+same on any number of cores or workers, in memory or on disk.
+"""
+
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from mstpp.arrays import Array, spread
+from mstpp.errors import InputError
+from mstpp.events import Events
+from mstpp.machine import thread_map
+from mstpp.pairs.blocks import Channel, Layout, Shard, TimeSlice, build_shard
+from mstpp.pairs.search import PairSearch
+from mstpp.pairs.sweep import Statistics, sweep_shard
+
+_PAIRS_PER_SHARD = 2_000_000
+_BYTES_PER_EVENT = 250
+_BYTES_PER_EDGE = 170
+_BYTES_AT_REST = 600_000_000
+# Beyond this the support is a mistake that no disk should be asked to hold.
+_MOST_PAIRS_PER_EVENT_ON_DISK = 2000
+
+
+class Engine(Protocol):
+    """What EM asks of the events. `keys` lists the edges that K may use, as sorted `edge_keys`."""
+
+    keys: Array
+
+    def set_background(self, shape: Array) -> None:
+        """Give each event's background rate for one background event of its node."""
+
+    def sweep(self, K: Array, counts: Array, channels: tuple[Channel, ...], detail: bool = False) -> Statistics:
+        """Return the statistics at these parameters."""
+
+
+class PairEngine:
+    """The pairs of all events, held by this process or by the workers of a Dask `client`."""
+
+    def __init__(self, events: Events, layout: Layout, budget: int, client: Any = None, mirror: bool = False) -> None:
+        self._layout, self._client = layout, client
+        expected, self._bounds = _plan(events, layout)
+        room = budget - _BYTES_AT_REST - _BYTES_PER_EVENT * len(events)
+        room -= _BYTES_PER_EDGE * min(layout.nodes**2, expected)
+        if client is None:
+            _check_size(events, layout, expected, budget, room)
+        in_memory = 1.0 if client else max(room, budget / 10) / (expected * layout.bytes_per_pair + 1)
+        count = len(self._bounds) - 1
+        jobs = [(_slice(events, layout, *self._bounds[k : k + 2]), layout, k >= in_memory * count) for k in range(count)]
+        self._shards = self._keep(build_shard, jobs)
+        keys, pairs = zip(*self._run(_contents, [(shard,) for shard in self._shards]), strict=True)
+        self.pairs = sum(pairs)
+
+        everything = list(keys)
+        if mirror:
+            everything += [key % layout.nodes * layout.nodes + key // layout.nodes for key in keys]
+        merged = np.concatenate(everything)
+        merged.sort()
+        self.keys = merged[np.diff(merged, prepend=-1) != 0]
+        self._positions = [np.searchsorted(self.keys, key).astype(np.min_scalar_type(len(self.keys))) for key in keys]
+
+    def set_background(self, shape: Array) -> None:
+        self._shapes = self._keep(np.asarray, [(part,) for part in np.split(shape, self._bounds[1:-1])])
+
+    def sweep(self, K: Array, counts: Array, channels: tuple[Channel, ...], detail: bool = False) -> Statistics:
+        jobs = (
+            (shard, replace(self._layout, allowed=None), shape, K[position], counts, channels, detail)
+            for shard, shape, position in zip(self._shards, self._shapes, self._positions, strict=True)
+        )
+        offspring, parts = np.zeros(len(K)), []
+        for position, part in zip(self._positions, self._run(sweep_shard, jobs), strict=True):
+            np.add.at(offspring, position, part.offspring)
+            parts.append(replace(part, offspring=offspring))
+        return Statistics(
+            sum(part.log_intensity for part in parts),
+            offspring,
+            np.sum([part.background for part in parts], axis=0),
+            [[np.sum([part.kernels[c][k] for part in parts], axis=0) for k in (0, 1)] for c in range(len(channels))],
+            np.concatenate([part.intensity for part in parts]) if detail else None,
+        )
+
+    def _keep(self, function: Callable[..., Any], jobs: Iterable[tuple[Any, ...]]) -> list[Any]:
+        """Run jobs whose results stay where they were made. The scheduler keeps their inputs, to rerun any it loses."""
+        if self._client is None:
+            return list(thread_map(lambda job: function(*job), jobs))
+        return [self._client.submit(function, *job, pure=False) for job in jobs]
+
+    def _run(self, function: Callable[..., Any], jobs: Iterable[tuple[Any, ...]]) -> Iterable[Any]:
+        if self._client is None:
+            return thread_map(lambda job: function(*job), jobs)
+        return self._client.gather(self._keep(function, jobs))
+
+
+def _contents(shard: Shard) -> tuple[Array, int]:
+    return shard.keys.astype(np.int64), shard.pairs
+
+
+def _plan(events: Events, layout: Layout) -> tuple[float, Array]:
+    """Return the expected number of pairs, and the bounds of slices that hold about equal shares of them."""
+    search = PairSearch.over(events, layout.max_lag, layout.max_distance)
+    pairs, n = search.estimate(), len(events)
+    work = pairs + 8 * n
+    count = 1 if work < 50_000 else 2 * int(np.ceil(max(min(work / 1e6, 4), work / _PAIRS_PER_SHARD / 2)))
+    sample = spread(n, 20_000)
+    cost = np.cumsum(search.candidates(events.t[sample], None if search.xy is None else search.xy[sample]) + 24)
+    bounds = sample[np.searchsorted(cost, cost[-1] * np.arange(min(count, n)) / min(count, n))]
+    return pairs, np.unique(np.append(bounds, n))
+
+
+def _slice(events: Events, layout: Layout, start: int, stop: int) -> TimeSlice:
+    first = int(np.searchsorted(events.t, events.t[start] - layout.max_lag))
+    xy = None if layout.max_distance is None or events.xy is None else events.xy[first:stop]
+    return TimeSlice(events.t[first:stop], xy, events.node[first:stop], start - first)
+
+
+def _check_size(events: Events, layout: Layout, pairs: float, budget: int, room: float) -> None:
+    """Refuse, before anything is allocated, pairs that neither memory nor a reasonable file can hold."""
+    in_memory = max(room, budget / 10) / layout.bytes_per_pair
+    free_disk = shutil.disk_usage(tempfile.gettempdir()).free
+    on_disk = min(_MOST_PAIRS_PER_EVENT_ON_DISK * len(events), in_memory + 0.8 * free_disk / layout.bytes_per_pair)
+    limit = max(in_memory, on_disk)
+    # Edges cannot go to disk. About one pair in three is an edge of its own when nodes are many.
+    edges = 3 * budget / _BYTES_PER_EDGE
+    if 3 * layout.nodes**2 > edges:
+        limit = min(limit, edges)
+    if pairs <= limit:
+        return
+    lag, distance = min(layout.max_lag, events.duration), layout.max_distance
+    if distance is not None and events.xy is not None:
+        distance = min(distance, float(np.hypot(*np.ptp(events.xy, axis=0))) or distance)
+    target = min(limit, budget / 2 / layout.bytes_per_pair, 500 * len(events)) / 2
+    while PairSearch.over(events, lag, distance).estimate() > target:
+        lag, distance = lag / 3, distance and distance / 1.5
+    settings = f"max_lag={lag:.2g}" + ("" if distance is None else f" and max_distance={distance:.2g}")
+    raise InputError(
+        f"The support holds about {pairs:.2g} pairs of events, too many for a memory budget of {budget / 1e9:.3g} GB. "
+        f"Narrow it (--max-lag, --max-distance): {settings} would fit."
+    )

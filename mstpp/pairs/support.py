@@ -1,0 +1,201 @@
+"""Choose `max_lag` and `max_distance` from the events, in a way that does not depend on their units.
+
+Triggering shows as more close pairs than chance would give. Chance is measured by shuffling the
+places among the events (Knox's test), or, where that shows nothing, by spacing the times evenly.
+The support grows outward from the strongest excess for as long as the next shell holds one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mstpp.arrays import Array, spread
+from mstpp.events import Events
+from mstpp.pairs.search import Pairs, PairSearch
+from mstpp.records import Record
+
+_PAIRS_PER_EVENT = 200
+_PAIRS_ALWAYS_AFFORDABLE = 4_000_000
+# Among thousands of nodes nearly every pair is an edge of its own, which costs far more than a pair.
+_MOST_EDGES = 20_000_000
+_FEWEST_PAIRS_PER_EVENT = 5
+_SAMPLED_PAIRS = 1_000_000
+_SIGNIFICANT = 3.0
+_STEP = np.sqrt(2)
+# Keeps limits and bin edges off the round values on which real lags and distances pile up.
+_OFF_ROUND = 1.00731
+
+
+@dataclass(frozen=True)
+class Support(Record):
+    """The limits of the pairs, rough scales at which kernels start, and the widths of a histogram's first bins."""
+
+    max_lag: float
+    max_distance: float | None
+    lag_scale: float
+    distance_scale: float
+    first_lag: float
+    first_distance: float
+
+
+def most_pairs(events: Events, generosity: float = 1.0) -> float:
+    """Return how many pairs a support that the user did not choose may hold."""
+    pairs = generosity * max(_PAIRS_PER_EVENT * len(events), _PAIRS_ALWAYS_AFFORDABLE)
+    return pairs if len(events.nodes) ** 2 <= _MOST_EDGES else min(pairs, _MOST_EDGES)
+
+
+def choose_support(
+    events: Events, spatial: bool, max_lag: float | None = None, max_distance: float | None = None
+) -> Support:
+    """Return the support for `events`, keeping any limit that is given."""
+    xy = events.xy if spatial else None
+    extent = 1.0 if xy is None else max(float(np.hypot(*np.ptp(xy, axis=0))), 4 * events.resolution)
+    high = np.array([max_lag or events.duration, max_distance or extent]) * _OFF_ROUND
+    low = np.minimum([2.5 * events.clock.tick, 0.0 if xy is None else 8 * events.resolution], high) * _OFF_ROUND
+    given = np.array([max_lag is not None, max_distance is not None or xy is None])
+
+    peak, shuffle = _strongest_excess(events, xy, extent, np.minimum(high, [events.duration, extent]))
+    box = np.where(given, high / _OFF_ROUND, np.clip(peak, low, high))
+    sample = _Sample(events, xy, shuffle)
+    if not given.all():
+        box = _grow(sample, box, ~given, low, high)
+    lag, distance = float(box[0]), None if xy is None else float(box[1])
+    if events.clock.lattice and max_lag is None:
+        lag = float((np.ceil(lag / events.clock.tick - 0.51) + 0.5) * events.clock.tick)
+
+    found, weight = sample.observed(np.array([lag, box[1]]))
+    # A first bin holds enough pairs for its height to mean something.
+    share = min(0.5, max(0.002, 40 / max(weight * len(found.lag), 1)))
+    first_lag, first_distance = (
+        _OFF_ROUND * float(np.quantile(values, share)) if values is not None and len(values) else limit
+        for values, limit in ((found.lag, lag), (found.distance, float(box[1])))
+    )
+    scale = np.minimum(peak / [1.25, 1.6], box / [3, 2])
+    floor = 0.0 if xy is None else events.resolution
+    return Support(
+        lag, distance, float(scale[0]), max(float(scale[1]), floor), first_lag, max(first_distance, floor * _OFF_ROUND)
+    )
+
+
+def _strongest_excess(events: Events, xy: Array | None, extent: float, high: Array) -> tuple[Array, bool]:
+    """Return the lag and distance at which pairs most exceed chance, and whether chance means shuffled places.
+
+    Pairs that share a grid cell stand in for pairs within a distance: they can be counted without being listed.
+    """
+    t, n = events.t, len(events)
+    child = spread(n, 12_000)
+    shortest = min(high[0] / 2, max(events.clock.tick, events.duration / n / 30))
+    lags = high[0] / 2.0 ** np.arange(1, min(30, int(np.log2(high[0] / shortest)) + 1) + 0.5)
+    first, last = np.searchsorted(t, t[child] - lags[:, None]), np.searchsorted(t, t[child])
+    affordable = most_pairs(events) / n * len(child) / 4
+
+    def evidence(observed: Array, expected: Array) -> Array:
+        ratio = observed * np.log((observed + 1) / (expected + 1)) - (observed - expected)
+        return np.where((observed > expected) & (observed <= affordable), ratio, 0.0)
+
+    best, peak, plain = 12.0, None, []
+    side = 2 * high[1]
+    while xy is not None and side > max(extent / 2**15, min(4 * events.resolution, high[1])):
+        cell = ((xy - xy.min(axis=0)) / side + 0.2873).astype(np.int64)
+        key = (cell[:, 0] * 2**16 + cell[:, 1]) * n
+        keys, order = np.sort(key + np.arange(n)), np.argsort(key[child], kind="stable")
+        base = key[child][order]
+        observed = (np.searchsorted(keys, base + last[order]) - np.searchsorted(keys, base + first[:, order])).sum(1)
+        others = np.searchsorted(keys, base + n) - np.searchsorted(keys, base) - 1
+        score = evidence(observed, (last - first)[:, order] @ others / (n - 1))
+        if score.max() > best:
+            best, peak = score.max(), np.array([lags[score.argmax()], side / 2])
+        plain.append((side / 2, others.mean() / (n - 1)))
+        side /= 2
+    if peak is not None:
+        return peak, True
+
+    observed = (last - first).sum(axis=1)
+    expected = np.minimum(lags[:, None], t[child] - events.window[0]).sum(axis=1) * n / events.duration
+    score = evidence(observed, expected)
+    if score.max() > 12 or xy is None:
+        few = np.abs(np.log((observed + 1) / len(child) / _FEWEST_PAIRS_PER_EVENT)).argmin()
+        return np.array([lags[score.argmax() if score.max() > 12 else few], high[1]]), False
+    # Nothing stands out, so take equal shares of the lags and of the distances.
+    share = np.sqrt(_FEWEST_PAIRS_PER_EVENT / n)
+    distance = min(plain, key=lambda level: abs(np.log((level[1] + 1e-12) / share)), default=(high[1],))[0]
+    return np.array([min(share * events.duration, high[0]), distance]), True
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """The pairs of evenly spaced children, as observed and as chance would have them."""
+
+    events: Events
+    xy: Array | None
+    shuffle: bool
+
+    def observed(self, box: Array) -> tuple[Pairs, float]:
+        """Return the sampled pairs within `box`, and how many pairs each stands for."""
+        found, child = self._observed(box)
+        return found, len(self.events) / len(child)
+
+    def counts(self, lags: Array, distances: Array) -> tuple[Array, Array, float]:
+        """Return observed and chance counts within each lag and distance, and how many pairs each stands for."""
+        events, box = self.events, np.array([lags[-1], distances[-1]])
+        found, child = self._observed(box)
+        t, xy = events.t, self.xy
+        if xy is not None and self.shuffle:
+            xy = xy[np.random.default_rng(0).permutation(len(t))]
+        else:
+            t = events.window[0] + (np.arange(len(t)) + 0.5) * events.duration / len(t)
+        chance = self._pairs(PairSearch(t, xy, *box, events.projection), child)
+
+        def within(pairs: Pairs) -> Array:
+            cell = sum((pairs.lag > lag for lag in lags[:-1]), np.zeros(len(pairs.lag), np.uint8)) * np.uint8(len(distances))
+            if pairs.distance is not None:
+                cell = sum((pairs.distance > distance for distance in distances[:-1]), cell)
+            return np.bincount(cell, minlength=len(lags) * len(distances)).reshape(len(lags), -1).cumsum(0).cumsum(1)
+
+        return within(found), within(chance), len(events) / len(child)
+
+    def _observed(self, box: Array) -> tuple[Pairs, Array]:
+        events = self.events
+        search = PairSearch(events.t, self.xy, *box, events.projection)
+        probe = spread(len(events), 500)
+        each = search.candidates(events.t[probe], None if self.xy is None else self.xy[probe]).mean() / 2
+        child = spread(len(events), int(np.clip(_SAMPLED_PAIRS / (each + 1), 20, 50_000)))
+        return self._pairs(search, child), child
+
+    def _pairs(self, search: PairSearch, child: Array) -> Pairs:
+        return search.all_pairs(self.events.t[child], None if self.xy is None else self.xy[child])
+
+
+def _grow(sample: _Sample, box: Array, free: Array, low: Array, high: Array) -> Array:
+    """Grow the `free` sides of `box` a step at a time, counting pairs afresh whenever it outgrows the last count."""
+    n, limit = len(sample.events), most_pairs(sample.events)
+    for _ in range(12):
+        steps = np.array([4, 3]) * free
+        lags, distances = (np.unique(np.minimum(box[k] * _STEP ** np.arange(steps[k] + 1), high[k])) for k in (0, 1))
+        observed, chance, weight = sample.counts(lags, distances)
+        if observed[0, 0] * weight > limit and (box > low)[free].any():
+            box = np.where(free, np.maximum(box * max(0.05, 0.7 * limit / (observed[0, 0] * weight)) ** 0.5, low), box)
+            continue
+        at = np.array([0, 0])
+        while True:
+            options = []
+            for move in np.eye(2, dtype=int):
+                here, there = tuple(at), tuple(at + move)
+                if (at + move < observed.shape).all() and observed[there] * weight <= limit:
+                    seen, expected = observed[there] - observed[here], chance[there] - chance[here]
+                    needed = max(_SIGNIFICANT * np.sqrt(seen + expected + 1), 0.02 * (observed[here] - chance[here]))
+                    if seen - expected > needed or observed[here] * weight < min(_FEWEST_PAIRS_PER_EVENT * n, n * n / 8):
+                        options.append(((seen + 1) / (expected + 1) - 0.05 * at @ move, move))
+            if not options:
+                break
+            at += max(options, key=lambda option: option[0])[1]
+            if ((at == steps) & free).any():
+                break
+        box = np.array([lags[at[0]], distances[at[1]]])
+        if not ((at == steps) & free).any():
+            # A tail too thin to be significant still holds offspring, so add a margin where it is affordable.
+            for move in np.eye(2, dtype=int):
+                if (at + move < observed.shape).all() and observed[tuple(at + move)] * weight <= limit:
+                    at += move
+            return np.array([lags[at[0]], distances[at[1]]])
+    return box
