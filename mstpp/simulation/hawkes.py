@@ -67,7 +67,7 @@ def simulate(
     Simulation
         The `events`, and each one's true `parent`.
     """
-    K, window, region = _as_matrix(K), as_window(duration, window), as_region(region)
+    K, window, region = as_matrix(K), as_window(duration, window), as_region(region)
     check_kernel("time", time, TimeKernel)
     if space is not None:
         check_kernel("space", space, SpaceKernel)
@@ -76,14 +76,10 @@ def simulate(
     labels = tuple(range(K.shape[0]) if nodes is None else nodes)
     if not len(labels) == len(set(labels)) == K.shape[0]:
         raise InputError(f"nodes must be {K.shape[0]} distinct labels, one for each row of K.")
-    if (radius := spectral_radius(K)) >= 1 - 1e-12:
-        raise InputError(
-            f"K is explosive: its spectral radius is {radius:.4g}, so events would multiply without end. "
-            "Scale K down until the radius is below 1."
-        )
+    check_stable(K)
     if not isinstance(background, FittedBackground):
         region = None if space is None else region or Region.box(0, 0, 1, 1)
-        background = FittedUniform(_as_rates(background, len(labels)), window[0], region)
+        background = FittedUniform(as_rates(background, len(labels)), window[0], region)
     if confine and region is None:
         raise InputError("confine needs a region to confine the events to. Pass region= and a space kernel.")
     cascade = Cascade(K, (time, space), within=region if confine else None)
@@ -177,6 +173,15 @@ def check_kernel(name: str, kernel: Any, kind: type[Kernel]) -> None:
         raise InputError(f"{type(kernel).__name__} has no value for {', '.join(missing)}. A simulation needs them all.")
 
 
+def check_stable(K: sparse.csr_array) -> None:
+    """Refuse an explosive K."""
+    if (radius := spectral_radius(K)) >= 1 - 1e-12:
+        raise InputError(
+            f"K is explosive: its spectral radius is {radius:.4g}, so events would multiply without end. "
+            "Scale K down until the radius is below 1."
+        )
+
+
 def _run(
     cascade: Cascade,
     background: FittedBackground,
@@ -204,7 +209,8 @@ def _run(
     return cascade.grow(rng, founders, window, most, past)
 
 
-def _as_matrix(K: Any) -> sparse.csr_array:
+def as_matrix(K: Any) -> sparse.csr_array:
+    """Return a checked K from a number, or from a dense or sparse matrix."""
     try:
         matrix = sparse.csr_array(K if sparse.issparse(K) else np.atleast_2d(np.asarray(K, float)), dtype=float)
     except (TypeError, ValueError) as error:
@@ -216,7 +222,8 @@ def _as_matrix(K: Any) -> sparse.csr_array:
     return matrix
 
 
-def _as_rates(background: Any, nodes: int) -> Array:
+def as_rates(background: Any, nodes: int) -> Array:
+    """Return a checked background rate for each node."""
     try:
         rates = np.broadcast_to(np.asarray(background, float), nodes).copy()
     except (TypeError, ValueError) as error:

@@ -27,7 +27,7 @@ class Simulation:
         In time order, with ``events.row`` equal to each event's position.
     parent : (n,) int array
         The position of the event that triggered each one. It is -1 for a background event, and -2
-        where the parent came before the window.
+        where the parent is not among the events: it came before the window, or is a cluster's centre.
     """
 
     events: Events
