@@ -49,7 +49,8 @@ def maximise(X: Any, cost: Array, theta: Array, tolerance: float = 1e-7) -> Arra
         promise = gradient @ step
         for length in 0.5 ** np.arange(30):
             trial, trial_rate = objective(X, cost, theta + length * step)
-            if trial >= value + 1e-4 * length * promise:
+            # A rate that one step nearly wipes out would take many steps to climb back.
+            if trial >= value + 1e-4 * length * promise and (trial_rate >= 1e-3 * rate).all():
                 break
         else:
             break

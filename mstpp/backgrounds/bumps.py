@@ -20,7 +20,9 @@ _TILE = 128
 UNIFORM_SHARE = 1e-4
 
 
-def bump_sums(points: Array, centres: Array, widths: Array, loads: Any, apart: bool = False, moment: bool = False) -> Any:
+def bump_sums(
+    points: Array, centres: Array, widths: Array, loads: Any, apart: bool = False, moment: bool = False
+) -> Any:
     """Return the sparse product ``G @ loads``, where G[j, i] is the density of bump i at point j.
 
     With `apart`, a bump adds nothing at its own centre. With `moment`, G is multiplied by squared distance.

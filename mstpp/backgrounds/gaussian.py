@@ -88,7 +88,9 @@ class GaussianBumps(Background):
         loads = sparse.csr_array((weights, group, np.arange(len(group) + 1)), (len(group), nodes))
         heights = bump_sums(xy, centres, widths, loads, apart=True)
         mixing, held_out = _fit_beta(evidence, heights, UNIFORM_SHARE / region.area)
-        return _shape(evidence, Bumps(region, centres, widths, weights, group, mixing), held_out, eta if self.tied else None)
+        return _shape(
+            evidence, Bumps(region, centres, widths, weights, group, mixing), held_out, eta if self.tied else None
+        )
 
     def _next_eta(self, evidence: Evidence, old: Bumps) -> float:
         """Take an EM step on eta, doubled in length unless tied, since a bandwidth converges slowly."""
@@ -99,7 +101,10 @@ class GaussianBumps(Background):
         scale = evidence.counts[events.node] / events.duration / (evidence.rate + evidence.triggered)
         count, squares = evidence.weights.sum(), scale @ (moments * old.mixing[events.node]).sum(axis=1)
         if self.tied and evidence.offspring is not None:
-            return max(float(np.sqrt((squares + evidence.offspring[1]) / (2 * (count + evidence.offspring[0])))), events.resolution)
+            return max(
+                float(np.sqrt((squares + evidence.offspring[1]) / (2 * (count + evidence.offspring[0])))),
+                events.resolution,
+            )
         return max(float(squares / (2 * count) / eta), events.resolution)
 
 
@@ -121,7 +126,10 @@ def _pilot_width(evidence: Evidence) -> float:
     xy: Any = events.xy
     distinct = np.unique(xy[:, 0] + 1j * xy[:, 1])
     distinct = distinct[np.random.default_rng(0).permutation(len(distinct))[:50_000]]
-    places, extent = np.column_stack([distinct.real, distinct.imag]), float(np.ptp(xy, axis=0).max()) or events.resolution
+    places, extent = (
+        np.column_stack([distinct.real, distinct.imag]),
+        float(np.ptp(xy, axis=0).max()) or events.resolution,
+    )
     blocks = [slice(k * len(places) // 10, (k + 1) * len(places) // 10) for k in range(10)]
 
     def score(spacing: float) -> float:

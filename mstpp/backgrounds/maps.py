@@ -9,11 +9,13 @@ from mstpp.arrays import Array, spread
 from mstpp.backgrounds.base import Evidence
 from mstpp.backgrounds.mixing import NEEDED_GAIN, Mixture
 from mstpp.backgrounds.tents import TentMap
+from mstpp.backgrounds.uniform import coverage
 from mstpp.events import Events, Region
 from mstpp.machine import thread_map
 from mstpp.records import Record
 
 _RATIO = 2.5
+_CROWDED = 12.0
 _MOST_LEVELS = 11
 _SCREENED_EVENTS = 100_000
 
@@ -22,7 +24,7 @@ _SCREENED_EVENTS = 100_000
 class Maps(Record):
     """Each node's density is a mixture, by a row of `mixing`, of the uniform `region` and then of one map for each layer.
 
-    Layer k smooths the events at `xy`, by their `weights`, on a grid of ``spacings[k]``. If
+    Layer k smooths the events at `xy`, on a grid of ``spacings[k]``, by their `weights` if ``weighted[k]``. If
     ``own[k]`` it uses only the node's own events, and is uniform for a node that has none.
     """
 
@@ -33,6 +35,7 @@ class Maps(Record):
     nodes: int
     spacings: Array
     own: Array
+    weighted: Array
     mixing: Array
 
     def density(self, node: Array, xy: Array) -> Array:
@@ -57,7 +60,8 @@ class Maps(Record):
 
     def _layer(self, k: int) -> TentMap:
         own = bool(self.own[k])
-        return TentMap(self.xy, self.weights, self.node * own, self.nodes if own else 1, self.spacings[k])
+        weights = self.weights if self.weighted[k] else np.ones(len(self.xy))
+        return TentMap(self.xy, weights, self.node * own, self.nodes if own else 1, self.spacings[k])
 
 
 def learn_maps(evidence: Evidence, when: Array, own_maps: bool, previous: Maps | None) -> tuple[Maps, Array]:
@@ -67,7 +71,7 @@ def learn_maps(evidence: Evidence, when: Array, own_maps: bool, previous: Maps |
     region: Any = events.region
     ladder = _ladder(events)
     layers = [(level, own) for own in (False, True)[: 1 + (own_maps and nodes > 1)] for level in range(len(ladder))]
-    scale = evidence.counts[events.node] * when
+    scale, inside, weighted = evidence.counts[events.node] * when, coverage(events), {}
 
     def mixture(layers: list[tuple[int, bool]], chosen: Any) -> Mixture:
         places, weights, node = xy[chosen], evidence.weights[chosen], events.node[chosen]
@@ -77,25 +81,38 @@ def learn_maps(evidence: Evidence, when: Array, own_maps: bool, previous: Maps |
 
         def held_out(layer: tuple[int, bool]) -> Array:
             tents = TentMap(places, weights, node * layer[1], nodes if layer[1] else 1, ladder[layer[0]])
+            # On a sparse grid, two neighbours would raise each other's weights round after round, and seem to
+            # predict each other. Such a layer counts all events alike.
+            weighted[layer] = bool(evidence.triggered.any()) and tents.crowding() >= _CROWDED
+            if not weighted[layer]:
+                tents = tents.reweighted(np.ones(len(node)))
             # Relative to the uniform density, so that single precision is safe in any units.
-            return np.nan_to_num(tents.held_out(blocks) * region.area, nan=1.0)
+            return tents.held_out(blocks) * region.area
 
-        candidates = np.ones((len(layers) + 1, len(node)), np.float32)
+        candidates = np.empty((len(layers) + 1, len(node)), np.float32)
+        candidates[0] = inside[chosen]
         for k, density in enumerate(thread_map(held_out, layers)):
-            candidates[k + 1] = density
+            candidates[k + 1] = np.where(np.isnan(density), candidates[0], density)
         return Mixture(candidates, scale[chosen] / region.area, evidence.triggered[chosen])
 
     def near(kept: list[tuple[int, bool]], coarser: int) -> list[tuple[int, bool]]:
-        return [(level, own) for level, own in layers if any((level + step, own) in kept for step in range(-coarser, 2))]
+        return [
+            (level, own) for level, own in layers if any((level + step, own) in kept for step in range(-coarser, 2))
+        ]
 
     large = n > _SCREENED_EVENTS
     if previous is not None:
-        kept = [(int(np.abs(ladder - s).argmin()), bool(own)) for s, own in zip(previous.spacings, previous.own, strict=True)]
+        kept = [
+            (int(np.abs(ladder - s).argmin()), bool(own))
+            for s, own in zip(previous.spacings, previous.own, strict=True)
+        ]
         layers = kept if large else near(kept, 1) if kept else layers
     elif large:
         # Most layers are of no use, which a sample shows. All the events may then support one level finer.
         pooled, gain = mixture(layers, spread(n, _SCREENED_EVENTS)).pooled()
-        layers = near([layer for layer, w in zip(layers, pooled[1:], strict=True) if w > 0.02 and gain >= NEEDED_GAIN], 0)
+        layers = near(
+            [layer for layer, w in zip(layers, pooled[1:], strict=True) if w > 0.02 and gain >= NEEDED_GAIN], 0
+        )
 
     mixed = mixture(layers, slice(None))
     pooled, gain = mixed.pooled()
@@ -103,9 +120,19 @@ def learn_maps(evidence: Evidence, when: Array, own_maps: bool, previous: Maps |
         pooled = np.eye(len(pooled))[0]
     own = np.array([layer[1] for layer in layers], bool)
     mixing = mixed.by_node(pooled, events.node, nodes) if pooled[1:][own].sum() > 0.02 else pooled[None]
-    used = pooled[1:] > 0
+    used, by_weight = pooled[1:] > 0, np.array([weighted[layer] for layer in layers], bool)
     spacings = ladder[[layer[0] for layer in layers]][used] if layers else np.empty(0)
-    maps = Maps(region, xy, events.node, evidence.weights, nodes, spacings, own[used], mixing[:, np.append(True, used)])
+    maps = Maps(
+        region,
+        xy,
+        events.node,
+        evidence.weights,
+        nodes,
+        spacings,
+        own[used],
+        by_weight[used],
+        mixing[:, np.append(True, used)],
+    )
     return maps, mixed.blend(mixing, events.node) / region.area
 
 

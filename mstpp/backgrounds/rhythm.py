@@ -90,7 +90,10 @@ def _try(option: _Option, evidence: Evidence, timing: Timing, scale: Array) -> t
     exposure = np.bincount(option.steps.index(middle), mass, option.steps.values.shape[1])
     smoothers = _smoothers(option, exposure / exposure.sum())
     owners = [(np.zeros_like(events.node), 1)] * option.shared + [(events.node, nodes)] * (option.own and nodes > 1)
-    rates = [_Rates(index, *owner, evidence.weights, smoothers, evidence.blocks if option.steps.periodic else None) for owner in owners]
+    rates = [
+        _Rates(index, *owner, evidence.weights, smoothers, evidence.blocks if option.steps.periodic else None)
+        for owner in owners
+    ]
 
     def mixture(chosen: Array) -> Mixture:
         candidates = np.vstack([np.ones(len(chosen), np.float32), *(rate.held_out(chosen) for rate in rates)])
@@ -121,8 +124,22 @@ def _smoothers(option: _Option, exposure: Array) -> list[Array]:
 class _Rates:
     """Smoothed rates for each `owner`. An event's left-out rate omits its block, or without `blocks` only itself."""
 
-    def __init__(self, index: Array, owner: Array, owners: int, weights: Array, smoothers: list[Array], blocks: list[slice] | None) -> None:
-        self._index, self._owner, self._weights, self._smoothers, self._blocks = index, owner, weights, smoothers, blocks
+    def __init__(
+        self,
+        index: Array,
+        owner: Array,
+        owners: int,
+        weights: Array,
+        smoothers: list[Array],
+        blocks: list[slice] | None,
+    ) -> None:
+        self._index, self._owner, self._weights, self._smoothers, self._blocks = (
+            index,
+            owner,
+            weights,
+            smoothers,
+            blocks,
+        )
         self._owners = owners
         self._counts = self._count(slice(None))
 
@@ -132,7 +149,9 @@ class _Rates:
         return np.bincount(cell, self._weights[run], owners * steps).reshape(owners, steps)
 
     def tables(self) -> list[Array]:
-        return [_shares(self._counts @ smoother, self._counts.sum(axis=1, keepdims=True)) for smoother in self._smoothers]
+        return [
+            _shares(self._counts @ smoother, self._counts.sum(axis=1, keepdims=True)) for smoother in self._smoothers
+        ]
 
     def held_out(self, chosen: Array) -> Array:
         result = np.empty((len(self._smoothers), len(chosen)), np.float32)

@@ -5,11 +5,13 @@ tent. The result integrates to exactly 1, and its spread is about 0.58 of the gr
 """
 
 from collections.abc import Sequence
+from copy import copy
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from mstpp.arrays import Array, draw_within
+from mstpp.arrays import Array, draw_within, spread
 
 _DENSE_KNOTS = 1 << 20
 
@@ -44,6 +46,19 @@ class TentMap:
             within[slot] = 0
         return result
 
+    def crowding(self) -> float:
+        """Return the weight at the knots around a typical place."""
+        slots, shares, mass, _ = self._deposit()
+        some = spread(len(self._xy), 5000)
+        around, weights = (mass[slots[:, some]] * shares[:, some]).sum(axis=0), self._weights[some] + 1e-12
+        return float(np.quantile(around, 0.5, weights=weights, method="inverted_cdf"))
+
+    def reweighted(self, weights: Array) -> "TentMap":
+        """Return the map of the same places under other weights."""
+        other = copy(self)
+        other._weights, other._totals = weights, np.bincount(self._group, weights, len(self._totals))
+        return other
+
     def sample(self, rng: np.random.Generator, group: Array) -> Array:
         """Draw a place from each entry's group, which must have some weight."""
         position = (self._xy[draw_within(rng, self._group, self._weights, group)] - self._low) / self._spacing
@@ -53,18 +68,26 @@ class TentMap:
     def _normalised(self, height: Array, total: Array) -> Array:
         return np.where(total > 1e-6, np.maximum(height, 0) / (np.maximum(total, 1e-6) * self._spacing**2), np.nan)
 
-    def _deposit(self) -> tuple[Array, Array, Array, pd.Index | None]:
+    @cached_property
+    def _slots(self) -> tuple[Array, Array, int, pd.Index | None]:
         slots, shares = self._knots(self._xy, self._group)
-        size, index = len(self._totals) * int(self._shape.prod()), None
-        if size > min(_DENSE_KNOTS, 4 * slots.size):
-            codes, distinct = pd.factorize(slots.ravel())
-            slots, size, index = codes.reshape(slots.shape), len(distinct), pd.Index(distinct)
+        size = len(self._totals) * int(self._shape.prod())
+        if size <= min(_DENSE_KNOTS, 4 * slots.size):
+            return slots, shares, size, None
+        codes, distinct = pd.factorize(slots.ravel())
+        return codes.reshape(slots.shape), shares, len(distinct), pd.Index(distinct)
+
+    def _deposit(self) -> tuple[Array, Array, Array, pd.Index | None]:
+        slots, shares, size, index = self._slots
         return slots, shares, np.bincount(slots.ravel(), (shares * self._weights).ravel(), size), index
 
     def _knots(self, xy: Array, group: Array) -> tuple[Array, Array]:
         # Places beyond the grid land on its border, whose knots are empty.
         x, y = (np.clip((xy[:, k] - self._low[k]) / self._spacing, 0, self._shape[k] - 1) for k in (0, 1))
-        column, row = np.minimum(x.astype(np.int64), self._shape[0] - 2), np.minimum(y.astype(np.int64), self._shape[1] - 2)
+        column, row = (
+            np.minimum(x.astype(np.int64), self._shape[0] - 2),
+            np.minimum(y.astype(np.int64), self._shape[1] - 2),
+        )
         x -= column
         y -= row
         corner = (group * self._shape[0] + column) * self._shape[1] + row

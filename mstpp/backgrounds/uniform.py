@@ -6,7 +6,7 @@ import numpy as np
 
 from mstpp.arrays import Array
 from mstpp.backgrounds.base import Background, Evidence, FittedBackground, Shape
-from mstpp.events import Region
+from mstpp.events import Events, Region
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,5 +43,12 @@ class Uniform(Background):
         events = evidence.events
         region = events.region if evidence.spatial else None
         background = FittedUniform(np.full(len(events.nodes), 1 / events.duration), events.window[0], region)
-        height = 1 / (events.duration * (1.0 if region is None else region.area))
-        return Shape(background, np.full(len(events), height), settled=True)
+        height = np.ones(len(events)) if region is None else coverage(events) / region.area
+        return Shape(background, height / events.duration, settled=True)
+
+
+def coverage(events: Events) -> Array:
+    """Return 1 for each event in the region. One outside it gets next to 0, which keeps it possible without a parent."""
+    if events.region is None or events.xy is None:
+        return np.ones(len(events))
+    return np.where(events.region.contains(*events.xy.T), 1.0, 1e-6)

@@ -18,7 +18,9 @@ def cautions(fit: Fit) -> Iterator[Warning]:
     events, triggered = fit.events, fit.branching_ratio * len(fit.events)
     thin = int((events.counts < _THIN_NODE).sum())
     if len(events) < _THIN_EVENTS:
-        yield DataWarning(f"There are only {len(events)} events, too few to tell triggering from chance. Treat K as a guess.")
+        yield DataWarning(
+            f"There are only {len(events)} events, too few to tell triggering from chance. Treat K as a guess."
+        )
     elif thin:
         yield DataWarning(
             f"{thin:,} of {len(events.nodes):,} nodes have fewer than {_THIN_NODE} events, too few to estimate their "

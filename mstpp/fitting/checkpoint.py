@@ -35,7 +35,9 @@ class Checkpoint:
         try:
             with np.load(self._path, allow_pickle=False) as arrays:
                 if _KEY not in arrays:
-                    raise InputError(f"{self._path} is not a checkpoint, and would be overwritten. Choose another path.")
+                    raise InputError(
+                        f"{self._path} is not a checkpoint, and would be overwritten. Choose another path."
+                    )
                 fingerprint, state = json.loads(arrays[_KEY].tobytes())
                 if fingerprint == self._fingerprint:
                     return decode(state, arrays)

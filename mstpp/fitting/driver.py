@@ -19,6 +19,7 @@ from mstpp.fitting.checkpoint import Checkpoint
 from mstpp.fitting.problem import Parameters, Prior, Problem
 from mstpp.fitting.shrinkage import centred_prior, choose_strength
 from mstpp.fitting.start import Start, first_parameters, plan, widened
+from mstpp.fitting.updates import worth_separating
 from mstpp.kernels import Gaussian
 from mstpp.pairs.blocks import Channel, Layout
 from mstpp.pairs.engine import PairEngine
@@ -93,7 +94,11 @@ class Driver:
         likelihood, found = problem.sweep(at, detail=True)
         if not problem.prior.strength:
             shrinking = problem.best_K(found.offspring, at.channels) < at.K * (1 - 1e-3)
-            offspring = found.offspring if problem.mirror is None else np.maximum(found.offspring, found.offspring[problem.mirror])
+            offspring = (
+                found.offspring
+                if problem.mirror is None
+                else np.maximum(found.offspring, found.offspring[problem.mirror])
+            )
             for negligible in (1e-2, 1e-5):
                 pruned = replace(at, K=np.where(shrinking & (offspring < negligible) | (offspring < 1e-12), 0.0, at.K))
                 if np.array_equal(pruned.K, at.K):
@@ -129,8 +134,13 @@ class Driver:
         if model.mask is not None:
             mask = model.allowed(events).tocoo()
             allowed = np.sort(mask.col.astype(np.int64) * len(events.nodes) + mask.row)
+        channels = channels[:1] * 2 if start.may_separate else channels
         layout = Layout(len(events.nodes), channels, start.max_lag, start.max_distance, events.projection, allowed)
-        engine = RecursionEngine(events) if start.recursive else PairEngine(events, layout, self.budget, self.client, model.symmetric)
+        engine = (
+            RecursionEngine(events)
+            if start.recursive
+            else PairEngine(events, layout, self.budget, self.client, model.symmetric)
+        )
         self.problem = Problem(events, layout, engine, model.symmetric)
         self.problem.sweeps = sweeps
 
@@ -182,7 +192,11 @@ class Driver:
         if model.shrinkage:
             at = self._climb(state.parameters, _CLIMB_SWEEPS // 2)[0]
             sweeps = self.problem.sweeps
-            strength = choose_strength(self.problem, at, state.shape.at_events) if model.shrinkage == "auto" else model.shrinkage
+            strength = (
+                choose_strength(self.problem, at, state.shape.at_events)
+                if model.shrinkage == "auto"
+                else model.shrinkage
+            )
             self.problem.prior = prior = centred_prior(self.problem, at, float(strength))
             self.problem.sweeps = sweeps
             state = replace(state.moved(self.problem.step(at)[1]), prior=(prior.strength, prior.within, prior.between))
@@ -198,8 +212,11 @@ class Driver:
         # A climb starts where the last one ended, so its first value is new only after an exact solve.
         history = (*state.history, *(value for value in values if value > before))
         gain = values[-1] - (values[0] if solved is None else before)
-        room = self.problem.sweeps < self.model.max_iterations
-        return replace(state.moved(at), history=history, converged=bool(gain < self.enough and room))
+        converged = bool(gain < self.enough and self.problem.sweeps < self.model.max_iterations)
+        undecided = state.start.may_separate and len(at.channels) == 1
+        if converged and undecided and worth_separating(*self.problem.sweep(at)[1].kernels):
+            at, converged = replace(at, channels=at.channels * 2), False
+        return replace(state.moved(at), history=history, converged=converged)
 
 
 def _tied(channels: tuple[Channel, ...], shape: Shape) -> tuple[Channel, ...]:

@@ -47,7 +47,13 @@ def assess_edges(fit: "Fit") -> dict[str, Array]:
         p_value, lower, upper = _both_ways(table, np.lexsort((target, source)), source == target, p_value)
         distinct = source <= target
     q_value = _benjamini_hochberg(p_value, p_value[distinct], hypotheses)
-    found = {"source": source, "target": target.astype(np.int32), "weight": weight, "p_value": p_value, "q_value": q_value}
+    found = {
+        "source": source,
+        "target": target.astype(np.int32),
+        "weight": weight,
+        "p_value": p_value,
+        "q_value": q_value,
+    }
     found |= {"lower": np.minimum(lower, weight), "upper": np.maximum(upper, weight), "refitted": table.refitted}
     order = np.lexsort((-weight, p_value))
     return {name: values[order] for name, values in found.items()}
@@ -71,7 +77,11 @@ def _designs(fit: "Fit") -> Iterator[tuple[slice, Array, Any]]:
         dense = nodes**2 <= _ALL_REFITTED and len(children) * nodes <= _DENSE_ENTRIES
         parts = []
         for pairs in search.pairs(events.t[children], xy):
-            entries = kernel_values(fit, pairs, node, xy), events.node.take(pairs.parent), np.append(0, np.cumsum(pairs.counts))
+            entries = (
+                kernel_values(fit, pairs, node, xy),
+                events.node.take(pairs.parent),
+                np.append(0, np.cumsum(pairs.counts)),
+            )
             part = sparse.csr_array(entries, (len(pairs.counts), nodes))
             if not dense:
                 part.sum_duplicates()
@@ -134,7 +144,9 @@ class _Table:
         nearness = (1 / intensity) @ design / np.maximum(cost, 1e-300)
         if self.allowed is not None:
             nearness *= self.allowed[:, [target]].toarray()[:, 0]
-        priority = np.where(weight > 0, 1 + weight * cost, np.where(self.few_nodes & (nearness > 0.6), np.minimum(nearness, 1), 0))
+        priority = np.where(
+            weight > 0, 1 + weight * cost, np.where(self.few_nodes & (nearness > 0.6), np.minimum(nearness, 1), 0)
+        )
         background = fit.background_at_events[children] / max(self.counts[target], 1e-300)
         edges = span[self.refitted[span]]
         for batch in np.array_split(edges, -(-len(edges) // (_MOST_VARIABLES * 2 // 3))):
@@ -152,7 +164,9 @@ class _Table:
             else:
                 X = np.hstack([X.toarray() if sparse.issparse(X) else X, extra])
             costs, start = (np.append(values[free], [e[k] for e in extras]) for k, values in ((1, cost), (2, weight)))
-            found = profile_column(X * (1 / intensity)[:, None], np.maximum(costs, 1e-300), start, len(tested), len(free))
+            found = profile_column(
+                X * (1 / intensity)[:, None], np.maximum(costs, 1e-300), start, len(tested), len(free)
+            )
             self.best[batch], self.ratio[batch], self.lower[batch], self.upper[batch] = found
 
 
@@ -163,7 +177,11 @@ def _both_ways(table: _Table, mirror: Array, loop: Array, p_value: Array) -> tup
     precision = 1 / np.maximum(np.sqrt(table.upper) - np.sqrt(table.best), 1e-150) ** 2
     half, root = (precision + precision[mirror]) ** -0.5, np.sqrt(table.columns.data)
     lower = np.where(joint < 0.025, np.maximum(root - half, 0) ** 2, 0.0)
-    return np.where(loop, p_value, joint), np.where(loop, table.lower, lower), np.where(loop, table.upper, (root + half) ** 2)
+    return (
+        np.where(loop, p_value, joint),
+        np.where(loop, table.lower, lower),
+        np.where(loop, table.upper, (root + half) ** 2),
+    )
 
 
 def _hypotheses(fit: "Fit") -> int:

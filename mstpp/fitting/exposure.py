@@ -23,7 +23,9 @@ class Exposure:
 
     def in_space(self, space: SpaceKernel | None) -> float:
         """Return the space kernel's mass within the support."""
-        return 1.0 if space is None or self.max_distance is None else float(space.integral(np.float64(self.max_distance)))
+        return (
+            1.0 if space is None or self.max_distance is None else float(space.integral(np.float64(self.max_distance)))
+        )
 
     def of(self, time: TimeKernel, space: SpaceKernel | None) -> Array:
         """Return each node's expected number of children along an edge of weight 1."""

@@ -32,7 +32,7 @@ class Settings(TypedDict, total=False):
     background: Background
     max_lag: float | None
     max_distance: float | None
-    separate_self: bool
+    separate_self: bool | None
     symmetric: bool
     mask: Any
     shrinkage: float | Literal["auto"]
@@ -53,8 +53,9 @@ class Hawkes(Record):
     background : from `mstpp.backgrounds`
     max_lag, max_distance : float, optional
         The furthest that a child lies from its parent, in the events' units. By default they come from the data.
-    separate_self : bool
-        Learn one pair of kernels for a node's own events, and another for other nodes' events.
+    separate_self : bool, optional
+        Learn one pair of kernels for a node's own events, and another for other nodes' events. By
+        default, histogram kernels are separated if the two kinds of pair clearly differ.
     symmetric : bool
         Require ``K[u, v] == K[v, u]``.
     mask : optional
@@ -74,7 +75,7 @@ class Hawkes(Record):
     background: Background = field(default_factory=Learnt)
     max_lag: float | None = None
     max_distance: float | None = None
-    separate_self: bool = False
+    separate_self: bool | None = None
     symmetric: bool = False
     mask: Any = None
     shrinkage: float | Literal["auto"] = 0.0
@@ -85,7 +86,9 @@ class Hawkes(Record):
         for name, kind in (("time", TimeKernel), ("space", SpaceKernel), ("background", Background)):
             part = getattr(self, name)
             if not isinstance(part, kind) and (name != "space" or part is not None):
-                raise InputError(f"{name} must be a {kind.__name__}, but it is {part!r}. See mstpp.kernels and mstpp.backgrounds.")
+                raise InputError(
+                    f"{name} must be a {kind.__name__}, but it is {part!r}. See mstpp.kernels and mstpp.backgrounds."
+                )
         for name in ("max_lag", "max_distance", "tolerance"):
             if getattr(self, name) is not None:
                 check_positive(name, getattr(self, name))
@@ -129,7 +132,9 @@ class Hawkes(Record):
             position = {label: k for k, label in enumerate(events.nodes)}
             unknown = [label for edge in mask for label in edge if label not in position]
             if unknown:
-                raise InputError(f"The mask names {unknown[0]!r}, which is not a node. Check how its labels are spelt and typed.")
+                raise InputError(
+                    f"The mask names {unknown[0]!r}, which is not a node. Check how its labels are spelt and typed."
+                )
             ends = np.array([[position[label] for label in edge] for edge in mask], np.int32).reshape(-1, 2)
             mask = sparse.csr_array((np.ones(len(ends), bool), tuple(ends.T)), (nodes, nodes))
         if mask.shape != (nodes, nodes):
@@ -170,13 +175,22 @@ class Hawkes(Record):
         if max_parents is not None:
             check_count("max_parents", max_parents)
         driver = Driver(self, events, memory_budget(memory), client, progress or (lambda *_: None))
-        data = (events.t, events.xy, events.node, len(events.nodes), events.window, events.region, events.dates, events.projection)
+        data = (
+            events.t,
+            events.xy,
+            events.node,
+            len(events.nodes),
+            events.window,
+            events.region,
+            events.dates,
+            events.projection,
+        )
         saved = Checkpoint(checkpoint, (self, data, start and (start.K, start.time, start.space)))
         # The sweeps use every core already, and idle BLAS threads would spin against them.
         with threadpool_limits(1):
             state = driver.run(start, saved)
             at, likelihood, intensity = driver.finish(state)
-        (time, space), own = at.channels[0], at.channels[1] if self.separate_self else (None, None)
+        (time, space), own = at.channels[0], at.channels[1] if len(at.channels) > 1 else (None, None)
         fit = Fit(
             events=events,
             model=self,
@@ -186,7 +200,9 @@ class Hawkes(Record):
             self_time=own[0],
             self_space=own[1],
             background=state.shape.background.scaled(at.counts),
-            max_lag=min(time.quantile(1 - 1e-12), 1.01 * events.duration) if state.start.recursive else state.start.max_lag,
+            max_lag=min(time.quantile(1 - 1e-12), 1.01 * events.duration)
+            if state.start.recursive
+            else state.start.max_lag,
             max_distance=state.start.max_distance,
             background_at_events=at.counts[events.node] * state.shape.at_events,
             intensity_at_events=intensity,
@@ -207,12 +223,23 @@ class Hawkes(Record):
 
     def _check(self, events: Events, start: Fit | None) -> None:
         if not isinstance(events, Events):
-            raise InputError(f"fit needs Events, but was given a {type(events).__name__}. Pass it through mstpp.read_events.")
+            raise InputError(
+                f"fit needs Events, but was given a {type(events).__name__}. Pass it through mstpp.read_events."
+            )
         if len(events) < 2:
             raise InputError(f"A fit needs at least 2 events, but there {'is 1' if len(events) else 'are none'}.")
         if events.t[0] == events.t[-1]:
-            raise InputError("All events have the same time, so none can have triggered another. Check the time column.")
+            raise InputError(
+                "All events have the same time, so none can have triggered another. Check the time column."
+            )
         if self.space is not None and events.xy is None:
-            raise InputError("The events have no places. Name their columns, or use the temporal model (--model temporal).")
-        if start is not None and (start.events.dates, start.events.distance_unit) != (events.dates, events.distance_unit):
-            raise InputError("The fit to start from has other units than these events. Read both files in the same way.")
+            raise InputError(
+                "The events have no places. Name their columns, or use the temporal model (--model temporal)."
+            )
+        if start is not None and (start.events.dates, start.events.distance_unit) != (
+            events.dates,
+            events.distance_unit,
+        ):
+            raise InputError(
+                "The fit to start from has other units than these events. Read both files in the same way."
+            )

@@ -80,7 +80,9 @@ def triggering(fit: "Fit", node: Array, t: Array, xy: Array | None) -> Array:
         run = slice(start, start + _QUERIES_PER_TASK)
         places = None if xy is None else xy[run]
         for pairs in search.pairs(t[run], places):
-            terms = weight(events.node[pairs.parent], node[run][pairs.child]) * kernel_values(fit, pairs, node[run], places)
+            terms = weight(events.node[pairs.parent], node[run][pairs.child]) * kernel_values(
+                fit, pairs, node[run], places
+            )
             result[run][pairs.queries] = np.bincount(pairs.child - pairs.queries.start, terms, len(pairs.counts))
 
     list(thread_map(fill, range(0, len(t), _QUERIES_PER_TASK)))
@@ -157,7 +159,9 @@ class _LatestOfEachSource:
         length = np.minimum(stop - (np.cumsum(events.counts) - events.counts)[sources.indices], self._depth)
         parent = self._keys[ranges(stop - length, length)] - np.repeat(base, length)
         counts = np.bincount(query, length, len(children)).astype(np.int64)
-        yield Pairs(slice(0, len(children)), counts, parent, np.repeat(events.t[children], counts) - events.t[parent], None)
+        yield Pairs(
+            slice(0, len(children)), counts, parent, np.repeat(events.t[children], counts) - events.t[parent], None
+        )
 
 
 def likeliest(P: sparse.csc_array) -> tuple[Array, Array]:

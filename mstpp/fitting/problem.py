@@ -51,15 +51,16 @@ class Problem:
         self.allowed = seen[self.source] & seen[self.target]
         if layout.allowed is not None:
             self.allowed &= is_among(keys, layout.allowed)
-        self.sweeps = 0
+        self.sweeps, self._kinds = 0, len(layout.channels)
         self._weight = np.sqrt(np.maximum(events.counts, 1.0))[self.source]
         # How sharply the data decides a kernel's parameters, on the scale on which it decides root counts.
         self._kernel_weight = np.sqrt(len(events) / 4)
+        # A kernel much wider than the support is flat within it, and would trade width for weight without end.
         shortest = max(events.clock.tick / 4, events.duration * 1e-12)
-        self._bounds = [(shortest, 10 * events.duration), (1.0, 1.0)]
+        self._bounds = [(shortest, max(shortest, 3 * min(events.duration, layout.max_lag))), (1.0, 1.0)]
         if layout.max_distance is not None and events.xy is not None:
             extent = float(np.ptp(events.xy[:, 0]) + np.ptp(events.xy[:, 1]))
-            self._bounds[1] = (events.resolution, 10 * max(extent, events.resolution))
+            self._bounds[1] = (events.resolution, max(2 * min(extent, layout.max_distance), events.resolution))
 
     def pack(self, at: Parameters) -> Array:
         """Return the vector on which EM is accelerated.
@@ -69,7 +70,11 @@ class Problem:
         """
         parts = [np.sqrt(at.K) * self._weight, np.sqrt(at.counts)]
         for kernel in _free_kernels(at.channels):
-            values = np.sqrt(kernel.mass) if isinstance(kernel, Histogram) else np.log([getattr(kernel, n) for n in kernel.free]) / 2
+            values = (
+                np.sqrt(kernel.mass)
+                if isinstance(kernel, Histogram)
+                else np.log([getattr(kernel, n) for n in kernel.free]) / 2
+            )
             parts.append(values * self._kernel_weight)
         return np.concatenate(parts)
 
@@ -98,7 +103,7 @@ class Problem:
     def sweep(self, at: Parameters, detail: bool = False) -> tuple[float, Statistics]:
         """Return the log-likelihood and the E-step's statistics."""
         self.sweeps += 1
-        found = self.engine.sweep(at.K, at.counts, at.channels, detail)
+        found = self.engine.sweep(at.K, at.counts, at.channels * (self._kinds // len(at.channels)), detail)
         return found.log_intensity - at.counts.sum() - float(at.K @ self.edge_exposure(at.channels)), found
 
     def log_prior(self, K: Array) -> float:
@@ -113,16 +118,18 @@ class Problem:
         likelihood, found = self.sweep(at)
         K, channels = self.best_K(found.offspring, at.channels), []
         outgoing = np.bincount(self.source, K, len(at.counts))
-        loads = [outgoing]
+        loads, kernels = [outgoing], [[np.sum(part, axis=0) for part in zip(*found.kernels, strict=True)]]
         if len(at.channels) > 1:
             within = np.bincount(self.source[self.loops], K[self.loops], len(outgoing))
-            loads = [np.maximum(outgoing - within, 0), within]
+            loads, kernels = [np.maximum(outgoing - within, 0), within], found.kernels
         exposure = self.exposure
         lags = np.append(exposure.time_left, exposure.max_lag)
         with jax.enable_x64(True):
-            for (time, space), statistics, load in zip(at.channels, found.kernels, loads, strict=True):
+            for (time, space), statistics, load in zip(at.channels, kernels, loads, strict=True):
                 if time.free:
-                    weights = np.append(load[exposure.late_node], load @ exposure.early_counts) * exposure.in_space(space)
+                    weights = np.append(load[exposure.late_node], load @ exposure.early_counts) * exposure.in_space(
+                        space
+                    )
                     time = updated(time, statistics[0], lags, weights, self._bounds[0])
                 if space is not None:
                     weights = np.array([load @ exposure.in_time(time)])

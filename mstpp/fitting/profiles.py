@@ -13,7 +13,9 @@ CRITICAL = 3.841458820694124
 _WORK_ENTRIES = 1_000_000
 
 
-def profile_column(X: Any, cost: Array, start: Array, tested: int, background: int) -> tuple[Array, Array, Array, Array]:
+def profile_column(
+    X: Any, cost: Array, start: Array, tested: int, background: int
+) -> tuple[Array, Array, Array, Array]:
     """Return the estimate, likelihood ratio against 0, and 95% bounds of the first `tested` variables.
 
     The problem is that of `mstpp.concave`, and variable `background` is positive at every event.
@@ -45,7 +47,9 @@ def profile_column(X: Any, cost: Array, start: Array, tested: int, background: i
     pinned, upper = np.concatenate([np.arange(tested), clear]), np.arange(tested + len(clear)) < tested
     estimate, floor = best[pinned], CRITICAL / 2 / cost[pinned]
     reach = np.minimum(np.sqrt(CRITICAL) / scale[pinned], 2 * np.sqrt(CRITICAL * (estimate + floor) / cost[pinned]))
-    bound = np.where(upper, estimate + np.maximum(reach, floor), estimate * np.maximum(np.exp(-reach / (estimate + 1e-300)), 0.05))
+    bound = np.where(
+        upper, estimate + np.maximum(reach, floor), estimate * np.maximum(np.exp(-reach / (estimate + 1e-300)), 0.05)
+    )
     inner, outer = estimate.copy(), np.where(upper, np.inf, 0.0)
     thetas, live = np.tile(best[:, None], len(pinned)), np.arange(len(pinned))
     for _ in range(25):

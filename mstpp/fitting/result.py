@@ -89,7 +89,9 @@ class Fit(Record):
         """Return the result at known parameters. By default the support holds all but 1e-6 of each kernel."""
         K = sparse.csr_array(K, dtype=float)
         if K.shape != (len(events.nodes),) * 2 or not (K.data >= 0).all():
-            raise InputError(f"K must be {len(events.nodes)} by {len(events.nodes)} and not negative, but has shape {K.shape}.")
+            raise InputError(
+                f"K must be {len(events.nodes)} by {len(events.nodes)} and not negative, but has shape {K.shape}."
+            )
         rate = background.intensity(events.node, events.t, None if space is None else events.xy)
         parts: dict[str, Any] = {
             "events": events,
@@ -167,7 +169,9 @@ class Fit(Record):
 
         Without `xy`, return the rate per unit time over all places.
         """
-        return parentage.triggering(self, np.asarray(node), np.asarray(t, float), None if xy is None else np.asarray(xy, float))
+        return parentage.triggering(
+            self, np.asarray(node), np.asarray(t, float), None if xy is None else np.asarray(xy, float)
+        )
 
     @cached_property
     def P(self) -> sparse.csc_array:
@@ -203,7 +207,9 @@ class Fit(Record):
         all pairs of nodes, and `lower` and `upper` bound a 95% interval for `weight`.
         """
         columns = self.edge_arrays
-        return pd.DataFrame({**columns, "source": self._labels(columns["source"]), "target": self._labels(columns["target"])})
+        return pd.DataFrame(
+            {**columns, "source": self._labels(columns["source"]), "target": self._labels(columns["target"])}
+        )
 
     def _labels(self, positions: Array) -> Any:
         return pd.Series(self.events.labels).infer_objects().array.take(positions)
@@ -213,7 +219,9 @@ class Fit(Record):
         import networkx
 
         graph = networkx.DiGraph()
-        graph.add_nodes_from((label, {"events": int(n)}) for label, n in zip(self.nodes, self.events.counts, strict=True))
+        graph.add_nodes_from(
+            (label, {"events": int(n)}) for label, n in zip(self.nodes, self.events.counts, strict=True)
+        )
         columns, labels = dict(self.edge_arrays), self.events.labels
         ends = labels[columns.pop("source")], labels[columns.pop("target")]
         graph.add_edges_from(zip(*ends, pd.DataFrame(columns).to_dict("records"), strict=True))

@@ -15,7 +15,10 @@ def centred_prior(problem: Problem, at: Parameters, strength: float) -> Prior:
     exposure = problem.edge_exposure(at.channels) * problem.allowed
     within = np.zeros(len(exposure), bool)
     within[problem.loops] = True
-    modes = [max(float(at.K[kind] @ exposure[kind]), 1e-3) / max(float(exposure[kind].sum()), 1e-3) for kind in (within, ~within)]
+    modes = [
+        max(float(at.K[kind] @ exposure[kind]), 1e-3) / max(float(exposure[kind].sum()), 1e-3)
+        for kind in (within, ~within)
+    ]
     return Prior(strength, *modes)
 
 

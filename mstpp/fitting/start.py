@@ -25,13 +25,17 @@ _AIMED_LOSS = 0.001
 
 @dataclass(frozen=True)
 class Start(Record):
-    """The support. `reach` is the lag over which events are related; `elastic` says which limits may widen."""
+    """The support. `reach` is the lag over which events are related; `elastic` says which limits may widen.
+
+    With `may_separate`, pairs within a node are counted apart, in case they need kernels of their own.
+    """
 
     max_lag: float
     max_distance: float | None
     reach: float
     elastic: tuple[bool, bool]
     recursive: bool
+    may_separate: bool = False
 
 
 def plan(model: "Hawkes", events: Events, earlier: Any) -> tuple[Start, tuple[Channel, ...]]:
@@ -39,13 +43,18 @@ def plan(model: "Hawkes", events: Events, earlier: Any) -> tuple[Start, tuple[Ch
     kernels: list[Any] = [model.time, model.space]
     limits = [model.max_lag, model.max_distance]
     recursive = model.max_lag is None and not model.separate_self and can_recurse(events, (Channel(*kernels),))
-    elastic = [limit is None and kernel is not None and not isinstance(kernel, Histogram) for kernel, limit in zip(kernels, limits, strict=True)]
+    elastic = [
+        limit is None and kernel is not None and not isinstance(kernel, Histogram)
+        for kernel, limit in zip(kernels, limits, strict=True)
+    ]
     for k, kernel in enumerate(kernels):
         if earlier is not None and kernel is not None and kernel.free and _continues(kernel, earlier.kernels()[k]):
             limit = (earlier.max_lag, earlier.max_distance)[k]
             if limits[k] in (None, limit):
                 values = {name: getattr(earlier.kernels()[k], name) for name in kernel.free}
-                kernels[k] = replace(kernel, **values, **({"edges": earlier.kernels()[k].edges} if "mass" in values else {}))
+                kernels[k] = replace(
+                    kernel, **values, **({"edges": earlier.kernels()[k].edges} if "mass" in values else {})
+                )
                 limits[k] = None if recursive else limit
         if isinstance(kernels[k], Histogram) and kernels[k].edges is not None:
             limits[k] = min(limits[k] or np.inf, float(kernels[k].edges[-1]))
@@ -60,11 +69,24 @@ def plan(model: "Hawkes", events: Events, earlier: Any) -> tuple[Start, tuple[Ch
     if isinstance(space, Histogram) and support.max_distance is not None:
         space = space.laid_out(support.first_distance, support.max_distance)
     channel = Channel(time.started(support.lag_scale), space and space.started(support.distance_scale))
+    learnt_histograms = all(kernel is None or (isinstance(kernel, Histogram) and kernel.free) for kernel in channel)
+    may_separate = model.separate_self is None and learnt_histograms and len(events.nodes) > 1
     max_lag = np.inf if recursive else support.max_lag
-    start = Start(max_lag, support.max_distance, support.max_lag, (elastic[0] and not recursive, elastic[1]), recursive)
-    channels = (channel,) * (1 + model.separate_self)
+    start = Start(
+        max_lag,
+        support.max_distance,
+        support.max_lag,
+        (elastic[0] and not recursive, elastic[1]),
+        recursive,
+        may_separate,
+    )
+    channels = (channel,) * (2 if model.separate_self else 1)
     # A kernel that is given may need more room from the outset.
-    given = tuple(kernel is not None and None not in kernel.parameters.values() for kernel in (model.time, model.space) if not isinstance(kernel, Histogram))
+    given = tuple(
+        kernel is not None and None not in kernel.parameters.values()
+        for kernel in (model.time, model.space)
+        if not isinstance(kernel, Histogram)
+    )
     return (widened(start, events, channels) if any(given) else None) or start, channels
 
 
@@ -82,7 +104,9 @@ def first_parameters(problem: Problem, channels: tuple[Channel, ...], earlier: A
         known = earlier if sparse.issparse(earlier) else _aligned(earlier, events)
         # EM cannot revive an exact zero, so a little of the plain start stays.
         K = 0.02 * K + np.asarray(known[problem.source, problem.target]).ravel() if len(K) else K
-        counts = np.maximum(events.counts - np.bincount(problem.target, K * events.counts[problem.source], len(counts)), counts / 10)
+        counts = np.maximum(
+            events.counts - np.bincount(problem.target, K * events.counts[problem.source], len(counts)), counts / 10
+        )
     if problem.mirror is not None:
         K = (K + K[problem.mirror]) / 2
     return Parameters(K * problem.allowed, counts, channels)
@@ -102,7 +126,10 @@ def widened(start: Start, events: Events, channels: tuple[Channel, ...]) -> Star
         return None
     now = np.array([start.max_lag, start.max_distance or 1.0])
     wanted = now.copy()
-    widest = (events.duration, np.inf if events.xy is None else float(np.hypot(np.ptp(events.xy[:, 0]), np.ptp(events.xy[:, 1]))))
+    widest = (
+        events.duration,
+        np.inf if events.xy is None else float(np.hypot(np.ptp(events.xy[:, 0]), np.ptp(events.xy[:, 1]))),
+    )
     with jax.enable_x64(True):
         for k in np.flatnonzero(start.elastic):
             for kernel in (channel[k] for channel in channels):

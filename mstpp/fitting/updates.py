@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from scipy.optimize import brentq, minimize
+from scipy.special import rel_entr
 
 from mstpp.arrays import Array
 from mstpp.kernels.base import Kernel
@@ -22,7 +23,9 @@ _LONGEST_STEP = 1.0
 _LARGEST_SHAPE = 1e3
 
 
-def updated(kernel: AnyKernel, statistics: Array, limits: Array, weights: Array, bounds: tuple[float, float]) -> AnyKernel:
+def updated(
+    kernel: AnyKernel, statistics: Array, limits: Array, weights: Array, bounds: tuple[float, float]
+) -> AnyKernel:
     """Return the next kernel, where ``weights @ kernel.integral(limits)`` children are expected.
 
     `bounds` are the smallest and largest scale that a parametric kernel may take.
@@ -45,14 +48,27 @@ def updated(kernel: AnyKernel, statistics: Array, limits: Array, weights: Array,
     if len(now) > 1:
         box = list(zip(low, high, strict=True))
         options = {"ftol": 1e-15, "gtol": 1e-9}
-        return with_logs(kernel, now + minimize(loss, 0 * now, method="L-BFGS-B", jac="3-point", bounds=box, options=options).x)
+        return with_logs(
+            kernel, now + minimize(loss, 0 * now, method="L-BFGS-B", jac="3-point", bounds=box, options=options).x
+        )
 
     # A root of the slope is found to more digits than a minimum of the loss.
     def slope(step: float) -> float:
         return loss(np.array([step + 1e-4])) - loss(np.array([step - 1e-4]))
 
-    step = low[0] if slope(low[0]) >= 0 else high[0] if slope(high[0]) <= 0 else brentq(slope, low[0], high[0], xtol=1e-11)
+    step = (
+        low[0] if slope(low[0]) >= 0 else high[0] if slope(high[0]) <= 0 else brentq(slope, low[0], high[0], xtol=1e-11)
+    )
     return with_logs(kernel, now + step)
+
+
+def worth_separating(between: list[Array], within: list[Array]) -> bool:
+    """Say whether two sets of histogram counts differ by more than their extra bins would cost, by Akaike's criterion."""
+    tables = [np.array(pair) for pair in zip(between, within, strict=True) if len(pair[0])]
+    if tables[0].sum() < 1:
+        return False
+    gain = sum(rel_entr(table, np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()).sum() for table in tables)
+    return bool(gain > max(10, sum(table.shape[1] - 1 for table in tables)))
 
 
 def with_logs(kernel: AnyKernel, logs: Array) -> AnyKernel:
@@ -88,12 +104,20 @@ def _histogram(kernel: Any, counts: Array, limits: Array, weights: Array) -> Any
     # The share of each bin that lies within each limit, summed without a limits-by-bins table.
     index = np.clip(np.searchsorted(kernel.edges, limits) - 1, 0, kernel.bins - 1)
     bounds = kernel.edges**kernel.dimension
-    inside = np.clip((np.minimum(limits, kernel.edges[-1]) ** kernel.dimension - bounds[index]) / np.diff(bounds)[index], 0, 1)
-    cost = weights.sum() - np.bincount(index, weights, kernel.bins).cumsum() + np.bincount(index, weights * inside, kernel.bins)
+    inside = np.clip(
+        (np.minimum(limits, kernel.edges[-1]) ** kernel.dimension - bounds[index]) / np.diff(bounds)[index], 0, 1
+    )
+    cost = (
+        weights.sum()
+        - np.bincount(index, weights, kernel.bins).cumsum()
+        + np.bincount(index, weights * inside, kernel.bins)
+    )
     used = counts > 1e-200
     cost = cost[used] - cost[used].min()
     low, high = counts[used][cost == 0].sum() / 2, 2 * counts.sum()
-    shift = np.exp(brentq(lambda s: np.sum(counts[used] / (cost + np.exp(s))) - 1, np.log(low), np.log(high), xtol=1e-14))
+    shift = np.exp(
+        brentq(lambda s: np.sum(counts[used] / (cost + np.exp(s))) - 1, np.log(low), np.log(high), xtol=1e-14)
+    )
     mass = np.zeros(kernel.bins)
     mass[used] = counts[used] / (cost + shift)
     return replace(kernel, mass=mass / mass.sum())

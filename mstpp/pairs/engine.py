@@ -52,7 +52,9 @@ class PairEngine:
             _check_size(events, layout, expected, budget, room)
         in_memory = 1.0 if client else max(room, budget / 10) / (expected * layout.bytes_per_pair + 1)
         count = len(self._bounds) - 1
-        jobs = [(_slice(events, layout, *self._bounds[k : k + 2]), layout, k >= in_memory * count) for k in range(count)]
+        jobs = [
+            (_slice(events, layout, *self._bounds[k : k + 2]), layout, k >= in_memory * count) for k in range(count)
+        ]
         self._shards = self._keep(build_shard, jobs)
         keys, pairs = zip(*self._run(_contents, [(shard,) for shard in self._shards]), strict=True)
         self.pairs = sum(pairs)

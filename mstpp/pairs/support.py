@@ -1,7 +1,7 @@
 """Choose `max_lag` and `max_distance` from the events, in a way that does not depend on their units.
 
 Triggering shows as more close pairs than chance would give. Chance is measured by shuffling the
-places among the events (Knox's test), or, where that shows nothing, by spacing the times evenly.
+places among the events (Knox's test), or, where that shows nothing, by also spacing the times evenly.
 The support grows outward from the strongest excess for as long as the next shell holds one.
 """
 
@@ -18,15 +18,16 @@ _PAIRS_PER_EVENT = 200
 _PAIRS_ALWAYS_AFFORDABLE = 4_000_000
 # Among thousands of nodes nearly every pair is an edge of its own, which costs far more than a pair.
 _MOST_EDGES = 20_000_000
-_FEWEST_PAIRS_PER_EVENT = 5
+_PAIRS_WITHOUT_EXCESS = 5
 _SAMPLED_PAIRS = 1_000_000
 _SIGNIFICANT = 3.0
+_CLEAR = 12.0
 _STEP = np.sqrt(2)
 # Keeps limits and bin edges off the round values on which real lags and distances pile up.
 _OFF_ROUND = 1.00731
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=False)
 class Support(Record):
     """The limits of the pairs, rough scales at which kernels start, and the widths of a histogram's first bins."""
 
@@ -54,31 +55,51 @@ def choose_support(
     low = np.minimum([2.5 * events.clock.tick, 0.0 if xy is None else 8 * events.resolution], high) * _OFF_ROUND
     given = np.array([max_lag is not None, max_distance is not None or xy is None])
 
-    peak, shuffle = _strongest_excess(events, xy, extent, np.minimum(high, [events.duration, extent]))
-    box = np.where(given, high / _OFF_ROUND, np.clip(peak, low, high))
-    sample = _Sample(events, xy, shuffle)
-    if not given.all():
-        box = _grow(sample, box, ~given, low, high)
+    def grown(peak: _Peak) -> Array:
+        box = np.where(given, high / _OFF_ROUND, np.clip(peak.box, low, high))
+        return box if given.all() else _grow(_Sample(events, xy, peak.even_times), box, ~given, low, high)
+
+    knox, in_time = _strongest_excess(events, xy, extent, np.minimum(high, [events.duration, extent]))
+    peak = knox if xy is not None and (knox.score > _CLEAR or in_time.score <= _CLEAR) else in_time
+    box = grown(peak)
+    if peak is knox and knox.ratio < 2 and in_time.score > _CLEAR:
+        # Triggering as wide as the region barely shows when places are shuffled, so it gets a second look.
+        wide = grown(in_time)
+        both = np.maximum(box, wide)
+        if PairSearch(events.t, xy, *both, events.projection).estimate() <= most_pairs(events):
+            box = both
+        elif knox.score < 3 * _CLEAR:
+            peak, box = in_time, wide
     lag, distance = float(box[0]), None if xy is None else float(box[1])
     if events.clock.lattice and max_lag is None:
         lag = float((np.ceil(lag / events.clock.tick - 0.51) + 0.5) * events.clock.tick)
 
-    found, weight = sample.observed(np.array([lag, box[1]]))
+    found, weight = _Sample(events, xy, True).observed(np.array([lag, box[1]]))
     # A first bin holds enough pairs for its height to mean something.
     share = min(0.5, max(0.002, 40 / max(weight * len(found.lag), 1)))
     first_lag, first_distance = (
         _OFF_ROUND * float(np.quantile(values, share)) if values is not None and len(values) else limit
         for values, limit in ((found.lag, lag), (found.distance, float(box[1])))
     )
-    scale = np.minimum(peak / [1.25, 1.6], box / [3, 2])
+    scale = np.minimum(peak.box / [1.25, 1.6], box / [3, 2])
     floor = 0.0 if xy is None else events.resolution
     return Support(
         lag, distance, float(scale[0]), max(float(scale[1]), floor), first_lag, max(first_distance, floor * _OFF_ROUND)
     )
 
 
-def _strongest_excess(events: Events, xy: Array | None, extent: float, high: Array) -> tuple[Array, bool]:
-    """Return the lag and distance at which pairs most exceed chance, and whether chance means shuffled places.
+@dataclass(frozen=False)
+class _Peak:
+    """A lag and distance, the evidence for an excess of pairs within them, and the ratio of those pairs to chance."""
+
+    box: Array
+    even_times: bool
+    score: float = 0.0
+    ratio: float = np.inf
+
+
+def _strongest_excess(events: Events, xy: Array | None, extent: float, high: Array) -> tuple[_Peak, _Peak]:
+    """Return where pairs most exceed those of shuffled places, and of evenly spaced times; failing that, a small box.
 
     Pairs that share a grid cell stand in for pairs within a distance: they can be counted without being listed.
     """
@@ -89,46 +110,49 @@ def _strongest_excess(events: Events, xy: Array | None, extent: float, high: Arr
     first, last = np.searchsorted(t, t[child] - lags[:, None]), np.searchsorted(t, t[child])
     affordable = most_pairs(events) / n * len(child) / 4
 
-    def evidence(observed: Array, expected: Array) -> Array:
-        ratio = observed * np.log((observed + 1) / (expected + 1)) - (observed - expected)
-        return np.where((observed > expected) & (observed <= affordable), ratio, 0.0)
+    def best(observed: Array, expected: Array, distance: float, even_times: bool) -> _Peak:
+        ratio = (observed + 1) / (expected + 1)
+        # Counts vary more than Poisson's where the lag is a large part of the window, or children are sampled.
+        excess_variance = expected / len(child) * (lags / events.duration + 0.1 * (1 - len(child) / n))
+        score = (observed * np.log(ratio) - (observed - expected)) / (1 + excess_variance)
+        score = np.where((ratio > 1) & (observed <= affordable), score, 0.0)
+        k = score.argmax()
+        return _Peak(np.array([lags[k], distance]), even_times, score[k], ratio[k])
 
-    best, peak, plain = 12.0, None, []
-    side = 2 * high[1]
+    peaks, shares, side = [], {high[1]: 1.0}, 2 * high[1]
+    corner = None if xy is None else [xy[:, 0].min(), xy[:, 1].min()]
     while xy is not None and side > max(extent / 2**15, min(4 * events.resolution, high[1])):
-        cell = ((xy - xy.min(axis=0)) / side + 0.2873).astype(np.int64)
-        key = (cell[:, 0] * 2**16 + cell[:, 1]) * n
+        column, row = (((xy[:, k] - corner[k]) / side + 0.2873).astype(np.int64) for k in (0, 1))  # type: ignore[index]
+        key = (column * 2**16 + row) * n
         keys, order = np.sort(key + np.arange(n)), np.argsort(key[child], kind="stable")
         base = key[child][order]
         observed = (np.searchsorted(keys, base + last[order]) - np.searchsorted(keys, base + first[:, order])).sum(1)
         others = np.searchsorted(keys, base + n) - np.searchsorted(keys, base) - 1
-        score = evidence(observed, (last - first)[:, order] @ others / (n - 1))
-        if score.max() > best:
-            best, peak = score.max(), np.array([lags[score.argmax()], side / 2])
-        plain.append((side / 2, others.mean() / (n - 1)))
+        peaks.append(best(observed, (last - first)[:, order] @ others / (n - 1), side / 2, False))
+        shares[side / 2] = others.mean() / (n - 1)
         side /= 2
-    if peak is not None:
-        return peak, True
 
-    observed = (last - first).sum(axis=1)
+    def holding(share: float) -> float:
+        return min(shares, key=lambda distance: abs(np.log((shares[distance] + 1e-12) / share)))
+
+    knox = max(peaks, key=lambda peak: peak.score, default=_Peak(high, False))
+    if knox.score <= _CLEAR:
+        share = np.sqrt(_PAIRS_WITHOUT_EXCESS / n)
+        knox = _Peak(np.array([min(share * events.duration, high[0]), holding(share)]), False)
     expected = np.minimum(lags[:, None], t[child] - events.window[0]).sum(axis=1) * n / events.duration
-    score = evidence(observed, expected)
-    if score.max() > 12 or xy is None:
-        few = np.abs(np.log((observed + 1) / len(child) / _FEWEST_PAIRS_PER_EVENT)).argmin()
-        return np.array([lags[score.argmax() if score.max() > 12 else few], high[1]]), False
-    # Nothing stands out, so take equal shares of the lags and of the distances.
-    share = np.sqrt(_FEWEST_PAIRS_PER_EVENT / n)
-    distance = min(plain, key=lambda level: abs(np.log((level[1] + 1e-12) / share)), default=(high[1],))[0]
-    return np.array([min(share * events.duration, high[0]), distance]), True
+    in_time = best((last - first).sum(axis=1), expected, holding(0.2), True)
+    if in_time.score <= _CLEAR:
+        in_time = _Peak(np.array([_PAIRS_WITHOUT_EXCESS * events.duration / n, high[1]]), True)
+    return knox, in_time
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=False)
 class _Sample:
     """The pairs of evenly spaced children, as observed and as chance would have them."""
 
     events: Events
     xy: Array | None
-    shuffle: bool
+    even_times: bool
 
     def observed(self, box: Array) -> tuple[Pairs, float]:
         """Return the sampled pairs within `box`, and how many pairs each stands for."""
@@ -140,14 +164,16 @@ class _Sample:
         events, box = self.events, np.array([lags[-1], distances[-1]])
         found, child = self._observed(box)
         t, xy = events.t, self.xy
-        if xy is not None and self.shuffle:
+        if xy is not None:
             xy = xy[np.random.default_rng(0).permutation(len(t))]
-        else:
+        if self.even_times:
             t = events.window[0] + (np.arange(len(t)) + 0.5) * events.duration / len(t)
         chance = self._pairs(PairSearch(t, xy, *box, events.projection), child)
 
         def within(pairs: Pairs) -> Array:
-            cell = sum((pairs.lag > lag for lag in lags[:-1]), np.zeros(len(pairs.lag), np.uint8)) * np.uint8(len(distances))
+            cell = sum((pairs.lag > lag for lag in lags[:-1]), np.zeros(len(pairs.lag), np.uint8)) * np.uint8(
+                len(distances)
+            )
             if pairs.distance is not None:
                 cell = sum((pairs.distance > distance for distance in distances[:-1]), cell)
             return np.bincount(cell, minlength=len(lags) * len(distances)).reshape(len(lags), -1).cumsum(0).cumsum(1)
@@ -183,8 +209,10 @@ def _grow(sample: _Sample, box: Array, free: Array, low: Array, high: Array) -> 
                 here, there = tuple(at), tuple(at + move)
                 if (at + move < observed.shape).all() and observed[there] * weight <= limit:
                     seen, expected = observed[there] - observed[here], chance[there] - chance[here]
-                    needed = max(_SIGNIFICANT * np.sqrt(seen + expected + 1), 0.02 * (observed[here] - chance[here]))
-                    if seen - expected > needed or observed[here] * weight < min(_FEWEST_PAIRS_PER_EVENT * n, n * n / 8):
+                    needed = max(
+                        _SIGNIFICANT * np.sqrt(seen + expected + 1), 0.02 * max(observed[here] - chance[here], expected)
+                    )
+                    if seen - expected > needed or observed[here] * weight < n:
                         options.append(((seen + 1) / (expected + 1) - 0.05 * at @ move, move))
             if not options:
                 break

@@ -44,7 +44,10 @@ def sweep_shard(
     """Sweep a shard, where `K` follows its keys and a child's background rate is ``counts[node] * shape``."""
     table, bins = _table(channels), layout.table_shape[1] * layout.table_shape[2]
     forms = tuple(tuple(_form(kernel) for kernel in channel) for channel in channels)
-    values = [[{} if form is None else _floats(k) for form, k in zip(f, c, strict=True)] for f, c in zip(forms, channels, strict=True)]
+    values = [
+        [{} if form is None else _floats(k) for form, k in zip(f, c, strict=True)]
+        for f, c in zip(forms, channels, strict=True)
+    ]
     rate = counts[shard.node] * shape[shard.order]
     intensity, offspring = np.empty(len(rate)), np.zeros(len(K))
     cells, sums = np.zeros(len(table)), None
@@ -55,7 +58,9 @@ def sweep_shard(
             background = np.ones(chunk.arrays["slot"].shape)
             background.reshape(-1)[chunk.slots] = rate[chunk.children]
             arrays = {name: np.asarray(a) if isinstance(a, DiskArray) else a for name, a in chunk.arrays.items()}
-            result = jax.device_get(_sweep_chunk(forms, bins > 1, bins, values, window, table, background, arrays, chunk.used))
+            result = jax.device_get(
+                _sweep_chunk(forms, bins > 1, bins, values, window, table, background, arrays, chunk.used)
+            )
             intensity[chunk.children] = result[0].reshape(-1)[chunk.slots]
             offspring[chunk.edges] += result[1][:size]
             cells += result[2]
@@ -136,7 +141,17 @@ def _row_sums(values: Any) -> Any:
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _sweep_chunk(forms: Any, binned: bool, first_own_cell: Any, values: Any, K: Any, table: Any, background: Any, arrays: Any, used: Any) -> Any:
+def _sweep_chunk(
+    forms: Any,
+    binned: bool,
+    first_own_cell: Any,
+    values: Any,
+    K: Any,
+    table: Any,
+    background: Any,
+    arrays: Any,
+    used: Any,
+) -> Any:
     kernels = [
         [form and replace(form, **value) for form, value in zip(*channel, strict=True)]
         for channel in zip(forms, values, strict=True)
@@ -154,7 +169,9 @@ def _sweep_chunk(forms: Any, binned: bool, first_own_cell: Any, values: Any, K: 
         for k, reach in enumerate(reaches):
             if kernels[0][k] is not None:
                 densities = [channel[k].density(*reach) for channel in kernels]
-                weight = lax.optimization_barrier(weight * (densities[0] if own is None else jnp.where(own, *densities[::-1])))
+                weight = lax.optimization_barrier(
+                    weight * (densities[0] if own is None else jnp.where(own, *densities[::-1]))
+                )
 
         total = _add(intensity[index], block["slot"], _row_sums(weight))
         share = weight * _take(1 / total, block["slot"])
@@ -164,7 +181,9 @@ def _sweep_chunk(forms: Any, binned: bool, first_own_cell: Any, values: Any, K: 
         shares = [share] if own is None else [jnp.where(own, 0.0, share), jnp.where(own, share, 0.0)]
         sums = [
             [
-                [] if kernel is None else [s + _row_sums(part * f) for s, f in zip(old, [1.0, *features(kernel, reach)], strict=True)]
+                []
+                if kernel is None
+                else [s + _row_sums(part * f) for s, f in zip(old, [1.0, *features(kernel, reach)], strict=True)]
                 for kernel, reach, old in zip(channel, reaches, olds, strict=True)
             ]
             for channel, part, olds in zip(kernels, shares, sums, strict=True)
