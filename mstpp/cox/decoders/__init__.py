@@ -1,0 +1,1 @@
+"""The trained decoders, as plain arrays."""

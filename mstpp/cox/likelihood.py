@@ -1,0 +1,122 @@
+"""The log-likelihood of a Cox-Hawkes process, as a pure function of its parameters.
+
+The parameters are a dict: `rate` (each node's mean background events per unit time), `time_field`,
+`space_field`, `weights`, `uncovered`, `mixture`, `K`, and the kernels' own as `time_rate`, `space_sigma` and so on.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from mstpp.cox.design import BackgroundDesign, TriggerDesign
+from mstpp.kernels.histogram import Histogram
+
+Parameters = dict[str, Any]
+
+
+class Terms(NamedTuple):
+    """The log-likelihood, the two parts of each event's intensity, and the integrals of those parts."""
+
+    log_likelihood: Any
+    background: Any
+    triggered: Any
+    background_count: Any
+    triggered_count: Any
+
+
+def smooth_parts(parameters: Parameters, design: Any, xp: Any = jnp) -> tuple[Any, Any, Any]:
+    """Return the time field's levels, each zone's covariate effect, and the log of the space fields' integral.
+
+    Dividing the fields by their integrals leaves the total to `rate` alone. The model is the same,
+    but its intercept no longer trades off against the fields, which makes it far easier to fit.
+    """
+    levels = xp.exp(parameters["time_field"] - parameters["time_field"].max())
+    zones = np.arange(len(design.zone_values))
+    effect = design.zone_values @ parameters["weights"] + parameters.get("uncovered", 0.0) * (zones == zones[-1])
+    height = xp.where(
+        design.piece_area > 0, parameters["space_field"][design.piece_cell] + effect[design.piece_zone], -1e9
+    )
+    top = height.max()
+    return levels / levels.mean(), effect, top + xp.log(design.piece_area @ xp.exp(height - top))
+
+
+def terms(kernels: Any, parameters: Parameters, design: BackgroundDesign, trigger: TriggerDesign | None) -> Terms:
+    """Evaluate the model. `kernels` holds the time and space kernels, whose free parameters are replaced."""
+    levels, effect, log_total = smooth_parts(parameters, design)
+    smooth = jnp.exp(
+        jnp.where(design.real > 0, parameters["space_field"][design.cell] + effect[design.zone] - log_total, 0)
+    )
+    density = parameters["mixture"][0] * smooth + design.repeats @ parameters["mixture"][1:]
+    background = parameters["rate"][design.node] * (1 + design.held * (levels[design.step] - 1)) * density
+    background_count = parameters["rate"].sum() * (design.step_exposure @ levels + design.other_exposure)
+
+    triggered, triggered_count = jnp.zeros_like(background), jnp.zeros(())
+    if trigger is not None:
+        time, space = (
+            _traced(kernel, axis, parameters) for kernel, axis in zip(kernels, ("time", "space"), strict=True)
+        )
+        weight = jnp.append(parameters["K"].ravel(), 0)[trigger.edge]
+        if parameters["K"].size == 1:
+            weight = parameters["K"][0, 0] * (trigger.edge == 0)
+        pair = weight * time.density(trigger.lag) * space.density(trigger.dx, trigger.dy)
+        triggered = jax.ops.segment_sum(pair, trigger.child, len(background), indices_are_sorted=True)
+        triggered_count = parameters["K"].sum(axis=1) @ exposure(time, space, trigger)
+    logs = design.real @ jnp.log(jnp.where(design.real > 0, background + triggered + 1e-300, 1))
+    return Terms(logs - background_count - triggered_count, background, triggered, background_count, triggered_count)
+
+
+def exposure(time: Any, space: Any, trigger: TriggerDesign) -> Any:
+    """Return each node's offspring in the window, the support and the region, along an edge of weight 1."""
+    nodes, sectors = len(trigger.outside), trigger.outside.shape[2] // len(trigger.rings)
+    in_time = _mass(time, trigger.latest) - _mass(time, trigger.earliest)
+    within = space.integral(trigger.rings)
+    mass = jnp.diff(within, prepend=0)
+    if sectors > 1:
+        angle, radius = 2 * np.pi * (np.arange(sectors) + 0.5) / sectors, trigger.rings[:, None] * 0.94
+        height = space.density(radius * np.cos(angle), radius * np.sin(angle)) * radius**2 + 1e-30
+        mass = (mass[:, None] * height / height.sum(axis=1, keepdims=True)).ravel()
+    lost = trigger.outside @ mass @ _mass(time, trigger.knots)
+    return jax.ops.segment_sum(in_time, trigger.parent_node, nodes) * within[-1] - lost
+
+
+def _mass(time: Any, lag: Any) -> Any:
+    # Some kernels, such as a Weibull, have no finite gradient at a lag of 0.
+    return jnp.where(lag > 0, time.integral(jnp.where(lag > 0, lag, 1.0)), 0)
+
+
+def with_parameters(kernel: Any, axis: str, parameters: Parameters) -> Any:
+    """Return `kernel` with its free parameters taken from `parameters`."""
+    return replace(kernel, **{name: parameters[f"{axis}_{name}"] for name in kernel.free})
+
+
+def _traced(kernel: Any, axis: str, parameters: Parameters) -> Any:
+    if isinstance(kernel, Histogram):
+        return _Bins(kernel, parameters.get(f"{axis}_mass", kernel.mass))
+    return with_parameters(kernel, axis, parameters)
+
+
+@dataclass(frozen=True)
+class _Bins:
+    """A histogram kernel with a mass that JAX can trace, which the kernel's own checks forbid."""
+
+    layout: Histogram
+    mass: Any
+
+    def density(self, x: Any, y: Any = 0.0) -> Any:
+        reach, edges = jnp.hypot(x, y), self.layout.edges
+        height = jnp.pad(self.mass / self.layout.sizes, 1)
+        return height[jnp.where(reach == edges[0], 1, jnp.searchsorted(edges, reach, method="compare_all"))]
+
+    def integral(self, limit: Any) -> Any:
+        power = self.layout.dimension
+        return jnp.interp(limit**power, self.layout.edges**power, jnp.cumsum(jnp.pad(self.mass, (1, 0))))
+
+
+@partial(jax.jit, static_argnums=0)
+def over_draws(kernels: Any, draws: Parameters, design: BackgroundDesign, trigger: TriggerDesign | None) -> Any:
+    """Return the log-likelihood of each draw, one at a time so that memory stays that of one."""
+    return jax.lax.map(lambda parameters: terms(kernels, parameters, design, trigger).log_likelihood, draws)

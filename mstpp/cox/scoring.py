@@ -1,0 +1,97 @@
+"""The likelihood of held-out events under each posterior draw."""
+
+import warnings
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import jax
+import numpy as np
+
+from mstpp.arrays import Array
+from mstpp.cox.design import Parents, background_design, trigger_design
+from mstpp.cox.likelihood import over_draws
+from mstpp.errors import DataWarning, InputError
+from mstpp.events import Events
+
+if TYPE_CHECKING:
+    from mstpp.cox.result import CoxFit
+
+OUTSIDE = "outside the region"
+# A test window that was read off its first event starts where the fit ends, if at most this many events would fit between.
+_ADJOINING = 10
+
+
+def aligned(fitted: Events, test: Events) -> Events:
+    """Return `test` in the plane, the region and the nodes of `fitted`, counting the events that have no place there."""
+    if not isinstance(test, Events) or test.xy is None or fitted.region is None:
+        raise InputError("The test events must be Events with places. Read them as the fitted ones were read.")
+    if (test.dates, test.distance_unit) != (fitted.dates, fitted.distance_unit):
+        raise InputError(
+            f"The test events are in {test.time_unit} and {test.distance_unit}, but the fit is in {fitted.time_unit} "
+            f"and {fitted.distance_unit}. Read both files in the same way."
+        )
+    xy = test.xy
+    if test.projection is not None and fitted.projection is not None and test.projection != fitted.projection:
+        xy = np.column_stack(fitted.projection.to_plane(*test.projection.to_degrees(*xy.T)))
+    position = {str(label): k for k, label in enumerate(fitted.nodes)}
+    node = np.array([position.get(str(label), -1) for label in test.nodes], np.int32)[test.node]
+    test = replace(test, xy=xy, node=node, nodes=fitted.nodes, region=fitted.region, projection=fitted.projection)
+    inside = fitted.region.contains(*xy.T)
+    kept = test.select(inside, OUTSIDE).select(node[inside] >= 0, "node not in the fit")
+    if len(test) and not len(kept):
+        raise InputError("No test event lies in the fit's region and belongs to one of its nodes. Check their columns.")
+    return kept
+
+
+def is_season(fitted: Events, test: Events) -> bool:
+    """Say whether `test` lies mostly in the fitted window, and so repeats it."""
+    return sum(test.window) / 2 < fitted.window[1]
+
+
+def held_out_log_likelihoods(fit: "CoxFit", given: Events, season: bool | None) -> Array:
+    """Return the log-likelihood of the `given` events under each draw."""
+    fitted, background, test = fit.events, fit.background, aligned(fit.events, given)
+    if len(test) < len(given):
+        message = f"{len(given) - len(test):,} of {len(given):,} test events lie outside the fit's region or nodes."
+        warnings.warn(f"{message} They are not scored.", DataWarning, stacklevel=3)
+    (start, end), past = test.window, slice(0, 0)
+    if is_season(fitted, test) if season is None else season:
+        if not is_season(fitted, test) or end <= fitted.window[0]:
+            shift = start - fitted.window[0]
+            test = replace(test, t=test.t - shift, window=(start - shift, end - shift))
+    elif start < fitted.t[-1]:
+        raise InputError(
+            f"The test events start at {start:.6g}, before the fitted ones end, at {fitted.t[-1]:.6g}. "
+            "Score only later events, or score them as a new season."
+        )
+    else:
+        adjoins = (
+            len(given) and start == given.t[0] and start - fitted.window[1] < _ADJOINING * fitted.duration / len(fitted)
+        )
+        test = replace(test, window=(fitted.window[1] if adjoins else start, end))
+        past = slice(int(np.searchsorted(fitted.t, test.window[0] - fit.max_lag)), None)
+
+    xy, history = np.asarray(test.xy), np.asarray(fitted.xy)[past]
+    repeats = np.empty((len(test), 0)) if background.places is None else background.places.densities(test.node, xy)
+    design = background_design(background.grid, test, xy, repeats, background.memory)
+    kernels, trigger = None, None
+    if "K" in fit.draws and fit.space is not None:
+        parents = Parents(
+            np.append(fitted.t[past], test.t), np.vstack([history, xy]), np.append(fitted.node[past], test.node)
+        )
+        limits = (fit.max_lag, fit.max_distance or np.inf)
+        kernels, trigger = (
+            (fit.time, fit.space),
+            trigger_design(background.grid, test, parents, limits, fit.space.isotropic),
+        )
+    with jax.enable_x64(True):
+        draws = {
+            name: values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
+            for name, values in fit.draws.items()
+        }
+        return np.asarray(over_draws(_unfitted(kernels), draws, design, trigger))
+
+
+def _unfitted(kernels: tuple | None) -> tuple | None:
+    """Clear the learnt parameters, so that all fits of one model share a compilation."""
+    return kernels and tuple(replace(kernel, **dict.fromkeys(kernel.free)) for kernel in kernels)
