@@ -1,0 +1,179 @@
+"""The conditional intensity of a fit, and its integral over time."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from mstpp.arrays import Array, batches, ranges
+from mstpp.errors import InputError
+from mstpp.events import Events
+from mstpp.fitting.result import Fit
+from mstpp.kernels import TimeHistogram
+
+_KNOTS = 96
+_QUERIES = 1_000_000
+
+
+def intensity(fit: Fit, t: Any, xy: Any = None, *, node: Hashable | None = None) -> Array:
+    """Return the conditional intensity, given the fit's events before each time.
+
+    ``lambda_v(t, s) = background_v(t, s) + sum over t_i < t of K[u_i, v] * time(t - t_i) * space(s - s_i)``
+
+    Parameters
+    ----------
+    fit : Fit
+    t : (n,) array, or one value
+        Times on the scale of ``fit.events.t``, or dates if the events have them.
+    xy : (n, 2) array, or one place, optional
+        On the scale of ``fit.events.xy``; ``fit.events.projection.to_plane(lat, lon)`` converts degrees.
+        Without places, the result is a rate over all of them.
+    node : label, optional
+        By default, the sum over all nodes.
+
+    Returns
+    -------
+    (n,) array
+        Events per unit time, and with `xy` per unit area.
+    """
+    events, t = fit.events, as_times(fit.events, t)
+    if xy is not None:
+        xy = np.atleast_2d(np.asarray(xy, float))
+        if fit.space is None:
+            raise InputError("This fit ignores places, so it has no intensity at one. Leave xy out.")
+        if xy.shape[1:] != (2,) or not np.isfinite(xy).all() or len({len(t), len(xy)} - {1}) > 1:
+            raise InputError(
+                f"xy must be one finite (x, y), or one for each of the {len(t)} times, but has shape {xy.shape}."
+            )
+        size = len(t) if len(xy) == 1 else len(xy)
+        t, xy = np.broadcast_to(t, size), np.broadcast_to(xy, (size, 2))
+    if node is not None and node not in events.nodes:
+        raise InputError(f"{node!r} is not a node of this fit. fit.nodes lists them.")
+    nodes = np.arange(len(events.nodes)) if node is None else np.array([events.nodes.index(node)])
+    total = np.zeros(len(t))
+    for run in batches(np.full(len(nodes), len(t)), _QUERIES):
+        copies = run.stop - run.start
+        rates = rate_at(
+            fit, np.repeat(nodes[run], len(t)), np.tile(t, copies), None if xy is None else np.tile(xy, (copies, 1))
+        )
+        total += rates.reshape(copies, len(t)).sum(axis=0)
+    return total
+
+
+def as_times(events: Events, t: Any) -> Array:
+    """Return numbers or dates as finite times on the scale of `events`."""
+    values = np.atleast_1d(t)
+    if values.dtype.kind not in "iuf":
+        if not events.dates:
+            raise InputError(f"These events have plain numbers as times, but {t!r} was given. Give numbers too.")
+        dates = pd.to_datetime(values, errors="coerce", format="ISO8601")
+        if dates.tz is not None:
+            raise InputError(f"{t!r} has a time zone. Give times without one, as events.to_frame() shows them.")
+        values = np.asarray((dates - pd.Timestamp(0)) / pd.Timedelta(days=1))
+    if values.ndim != 1 or not np.isfinite(values).all():
+        raise InputError(f"Times must be finite numbers or dates such as 2024-03-31, in one dimension, but are {t!r}.")
+    return values.astype(float)
+
+
+def rate_at(fit: Fit, node: Array, t: Array, xy: Array | None) -> Array:
+    """Return the intensity of each node, given by position, at its own time and place."""
+    if not len(t):
+        return np.empty(0)
+    events = fit.events
+    # Indexing only the events in reach keeps a query about a short stretch cheap.
+    first, last = np.searchsorted(events.t, [t.min() - fit.max_lag, t.max()])
+    rate = fit.background.intensity(node, t, xy)
+    if first == last:
+        return rate
+    keep = np.zeros(len(events), bool)
+    keep[first:last] = True
+    return rate + replace(fit, events=events.select(keep)).triggering(node, t, xy)
+
+
+def _reach(fit: Fit, own: bool) -> float:
+    """Return the share of a space kernel that lies within the support."""
+    space = fit.kernels(own)[1]
+    return 1.0 if space is None else float(space.integral(np.float64(fit.max_distance or np.inf)))
+
+
+def expected_between(fit: Fit, start: float, end: float) -> float:
+    """Return the integral of the intensity over all nodes and places, between two times."""
+    events, every = fit.events, np.arange(len(fit.events.nodes))
+    before, after = (fit.background.integral(every, np.full(len(every), edge)) for edge in (start, end))
+    near = slice(*np.searchsorted(events.t, [start - fit.max_lag, end]))
+    total, loops = float((after - before).sum()), fit.K.diagonal()
+    with jax.enable_x64(True):
+        for own, sent in ((False, fit.K.sum(axis=1) - loops), (True, loops)):
+            low, high = (
+                np.asarray(fit.kernels(own)[0].integral(np.clip(edge - events.t[near], 0, fit.max_lag)))
+                for edge in (start, end)
+            )
+            total += _reach(fit, own) * float(sent[events.node[near]] @ (high - low))
+    return total
+
+
+class Triggered:
+    """The expected number of a node's events, anywhere, that were triggered before a time.
+
+    The time kernel's integral is taken as piecewise linear: exactly so for a histogram, and to within about
+    1e-4 otherwise. Running sums over the sources' events then replace the pairs, which without a limit on
+    distance could be far too many.
+    """
+
+    def __init__(self, fit: Fit) -> None:
+        self._events, self._columns = fit.events, sparse.csr_array(fit.K.T)
+        self._by_node = np.argsort(fit.events.node, kind="stable")
+        self._starts = np.cumsum(fit.events.counts) - fit.events.counts
+        with jax.enable_x64(True):
+            self._ramps = [_ramp(fit, own) for own in (False, True)[: 1 + (fit.self_time is not None)]]
+
+    def events_of(self, node: int) -> Array:
+        """Return the positions of a node's events."""
+        return self._by_node[self._starts[node] : self._starts[node] + self._events.counts[node]]
+
+    def until(self, node: int, t: Array) -> Array:
+        """Return the count for one node at each of the times, which are best sorted."""
+        span = slice(*self._columns.indptr[node : node + 2])
+        sources, weights = self._columns.indices[span], self._columns.data[span]
+        total = np.zeros(len(t))
+        for own, (knots, mass) in enumerate(self._ramps):
+            used = slice(None) if len(self._ramps) == 1 else (sources == node) == own
+            sizes = self._events.counts[sources[used]]
+            parents = self._by_node[ranges(self._starts[sources[used]], sizes)]
+            order = np.argsort(parents, kind="stable")
+            times = self._events.t[parents[order]]
+            if len(times):
+                total += _convolve(times - times[0], np.repeat(weights[used], sizes)[order], t - times[0], knots, mass)
+        return total
+
+
+def _ramp(fit: Fit, own: bool) -> tuple[Array, Array]:
+    """Return lags between which the time kernel's integral is close to linear, and the mass between them."""
+    time = fit.kernels(own)[0]
+    if isinstance(time, TimeHistogram):
+        knots = np.unique(np.minimum(time.edges, fit.max_lag))
+    else:
+        fine = np.append(0, np.geomspace(min(time.quantile(1e-6), fit.max_lag / 2), fit.max_lag, 4000))
+        slope = np.diff(np.asarray(time.integral(fine))) / np.diff(fine)
+        # The error in a piece goes as its curvature times its squared length; this evens that out.
+        effort = np.cumsum(np.sqrt(np.abs(np.diff(slope)) * np.diff(fine)[1:]))
+        inner = fine[1:-1][np.searchsorted(effort, np.linspace(0, effort[-1], _KNOTS + 1)[1:-1])]
+        knots = np.unique([0, *inner, fit.max_lag])
+    return knots, np.diff(np.asarray(time.integral(knots))) * _reach(fit, own)
+
+
+def _convolve(times: Array, weights: Array, t: Array, knots: Array, mass: Array) -> Array:
+    """Return the weighted sum, over sorted `times`, of the piecewise-linear integral at each t - time."""
+    count, moment = np.append(0, np.cumsum(weights)), np.append(0, np.cumsum(weights * times))
+    result = np.empty(len(t))
+    for run in batches(np.full(len(t), len(knots)), 1 << 17):
+        shifted = t[run] - knots[:, None]
+        older = np.searchsorted(times, shifted)
+        past, inside = count[older[1:]], -np.diff(count[older], axis=0)
+        partial = (inside * shifted[:-1] + np.diff(moment[older], axis=0)) / np.diff(knots)[:, None]
+        result[run] = mass @ (past + np.clip(partial, 0, inside))
+    return result

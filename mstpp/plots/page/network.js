@@ -1,0 +1,182 @@
+// The network, and the table of links.
+const links = data.edges.source.map((_, k) => ({
+  rank: k,
+  ...Object.fromEntries(Object.entries(data.edges).map(([name, values]) => [name, values[k]])),
+}));
+const linkName = (source, target) => `${data.labels[source]} \u2192 ${data.labels[target]}`;
+const state = { node: null, sort: "rank", direction: 1, rows: 10 };
+let refreshGraph = () => {};
+
+// Fruchterman and Reingold's layout, from a fixed start so that the picture is the same every time.
+function layOut(nodes, edges) {
+  const order = [...nodes].sort((a, b) => data.community[a] - data.community[b]), n = nodes.length;
+  const at = new Map(order.map((node, k) => {
+    const radius = Math.sqrt(n) * (0.5 + 0.2 * Math.sin(k * 12.9));
+    return [node, { x: radius * Math.cos((2 * Math.PI * k) / n), y: radius * Math.sin((2 * Math.PI * k) / n) }];
+  }));
+  const points = [...at.values()], sure = edges.filter((edge) => edge.q_value < 0.05);
+  const pull = Math.min(1, (2.5 * n) / (sure.length + 1)), faint = Math.min(0.05, (0.15 * n) / (edges.length + 1));
+  for (let step = 300; step > 0; step--) {
+    for (const p of points) {
+      p.dx = -0.35 * p.x;
+      p.dy = -0.6 * p.y;
+      for (const other of points) {
+        const x = p.x - other.x, y = p.y - other.y, squared = x * x + y * y + 1e-4;
+        const push = 1 / squared + 0.15 / (squared * squared);
+        p.dx += x * push;
+        p.dy += y * push;
+      }
+    }
+    for (const edge of edges) {
+      const a = at.get(edge.source), b = at.get(edge.target), x = b.x - a.x, y = b.y - a.y;
+      const force = 0.6 * Math.hypot(x, y) * (edge.q_value < 0.05 ? pull : faint);
+      a.dx += x * force; a.dy += y * force;
+      b.dx -= x * force; b.dy -= y * force;
+    }
+    for (const p of points) {
+      const scale = Math.min(0.1, step / 300 / (Math.hypot(p.dx, p.dy) + 1e-9));
+      p.x += p.dx * scale;
+      p.y += p.dy * scale;
+    }
+  }
+  for (const axis of ["x", "y"]) {
+    const low = Math.min(...points.map((p) => p[axis])), span = Math.max(...points.map((p) => p[axis])) - low;
+    for (const p of points) p[axis] = span > 0.3 ? (p[axis] - low) / span : 0.5;
+  }
+  return at;
+}
+
+// A slightly bent arrow as one shape, so that the two directions between a pair do not overlap.
+function arrow(a, b, thickness) {
+  const length = Math.hypot(b.x - a.x, b.y - a.y) || 1, u = [(b.x - a.x) / length, (b.y - a.y) / length];
+  const point = (along, across) => [a.x + u[0] * along - u[1] * across, a.y + u[1] * along + u[0] * across].map((v) => v.toFixed(1));
+  const half = thickness / 2, end = length - b.r - 2, neck = Math.max(a.r, end - 6 - 1.3 * thickness);
+  const bend = 3 + 0.09 * length, middle = (a.r + neck) / 2, side = 3 + (2 * (bend - 3) * (end - neck)) / length;
+  return `M${point(a.r, 3 - half)}Q${point(middle, bend - half)} ${point(neck, side - half)}L${point(neck, side - half - 3)} ` +
+    `${point(end, 3)} ${point(neck, side + half + 3)} ${point(neck, side + half)}Q${point(middle, bend + half)} ${point(a.r, 3 + half)}Z`;
+}
+
+function choose(node) {
+  state.node = state.node === node ? null : node;
+  refreshGraph();
+  drawTable();
+}
+
+function setUpGraph() {
+  const drawn = new Set(data.drawn), slider = byId("evidence");
+  const edges = links.filter((edge) => edge.source !== edge.target && drawn.has(edge.source) && drawn.has(edge.target));
+  const layout = layOut(data.drawn, edges), busiest = largest(data.drawn.map((node) => data.counts[node])) || 1;
+  const weights = edges.filter((edge) => edge.q_value < 0.05).map((edge) => edge.weight).sort((a, b) => a - b);
+  const heavy = weights[Math.floor(0.9 * weights.length)] || largest(edges.map((edge) => edge.weight)) || 1;
+
+  figure("graph", "The network of links", (width, canvas) => {
+    const height = Math.min(620, 260 + 36 * Math.sqrt(drawn.size)), root = canvas(height);
+    const room = Math.sqrt((width * height) / (drawn.size + 1)), margin = Math.max(34, width / 2 - 130 * Math.sqrt(drawn.size));
+    const [edgeLayer, nodeLayer] = [svg(root, "g"), svg(root, "g")], nodes = new Map();
+    root.addEventListener("click", (event) => event.target === root && choose(null));
+    for (const node of data.drawn) {
+      const r = 3 + Math.min(12, room / 9) * Math.sqrt(data.counts[node] / busiest), place = layout.get(node);
+      const group = svg(nodeLayer, "g", { class: "node", tabindex: 0, role: "button", "aria-label": data.labels[node] });
+      svg(group, "circle", { r, fill: colourOf(node) });
+      const text = svg(group, "text", { y: r + 13, "text-anchor": "middle" }, clip(data.labels[node], width < 500 ? 12 : 22));
+      const item = { r, group, text, x: margin + place.x * (width - 2 * margin), y: 28 + place.y * (height - 66) };
+      nodes.set(node, item);
+      tip(group, `${data.labels[node]}\n${count(data.counts[node])} events`);
+      let from = null, moved = false;
+      group.addEventListener("pointerdown", (event) => {
+        [from, moved] = [[event.clientX, event.clientY], false];
+        group.setPointerCapture(event.pointerId);
+      });
+      group.addEventListener("pointermove", (event) => {
+        if (!from || !(moved ||= Math.hypot(event.clientX - from[0], event.clientY - from[1]) > 4)) return;
+        const frame = root.getBoundingClientRect();
+        item.x = Math.max(r, Math.min(width - r, event.clientX - frame.left));
+        item.y = Math.max(r, Math.min(height - r, event.clientY - frame.top));
+        refreshGraph();
+      });
+      group.addEventListener("lostpointercapture", () => (from = null));
+      group.addEventListener("click", () => moved || choose(node));
+      group.addEventListener("keydown", (event) => event.key === "Enter" && choose(node));
+    }
+
+    refreshGraph = () => {
+      const level = data.levels[slider.value], total = data.atLevel[slider.value], lit = new Set([state.node]);
+      const shown = edges.filter((edge) => level === 1 || edge.q_value < level);
+      edgeLayer.replaceChildren();
+      for (const edge of shown) {
+        const chosen = edge.source === state.node || edge.target === state.node;
+        if (chosen || state.node === null) lit.add(edge.source).add(edge.target);
+        const thickness = 0.6 + Math.min(3, room / 35) * Math.min(1.5, edge.weight / heavy);
+        const d = arrow(nodes.get(edge.source), nodes.get(edge.target), thickness);
+        const path = svg(edgeLayer, "path", { d, class: chosen ? "edge chosen" : state.node === null ? "edge" : "edge faded" });
+        tip(path, `${linkName(edge.source, edge.target)}\nweight ${number(edge.weight)}, q ${number(edge.q_value)}`);
+      }
+      // Where names would overlap, a linked node wins, and then the busier one.
+      const taken = [], claim = (node) => (lit.has(node) + (node === state.node)) * busiest + data.counts[node];
+      for (const [node, { x, y, r, group, text }] of [...nodes].sort(([a], [b]) => claim(b) - claim(a))) {
+        group.setAttribute("transform", `translate(${x} ${y})`);
+        group.setAttribute("class", node === state.node ? "node chosen" : lit.has(node) ? "node" : "node faded");
+        const half = 3.4 * text.textContent.length, centre = Math.max(half, Math.min(width - half, x));
+        const clear = (lit.has(node) || drawn.size <= 60) && taken.every((box) => Math.abs(box[0] - centre) > box[2] + half || Math.abs(box[1] - y - r) > 13);
+        text.setAttribute("x", centre - x);
+        text.setAttribute("display", clear ? "inline" : "none");
+        if (clear) taken.push([centre, y + r, half]);
+      }
+      const rule = level === 1 ? "Any weight above 0" : `q < ${level}`, part = shown.length < total ? `, ${count(shown.length)} drawn` : "";
+      byId("evidence-text").textContent = `${rule}: ${count(total)} link${total === 1 ? "" : "s"}${part}`;
+      slider.setAttribute("aria-valuetext", rule);
+    };
+    refreshGraph();
+  });
+  slider.addEventListener("input", () => refreshGraph());
+}
+
+const COLUMNS = [
+  ["source", "Source", "label"], ["target", "Target", "label"], ["weight", "Weight", "number"],
+  ["lower", "From", "number optional"], ["upper", "To", "number optional"],
+  "probability" in data.edges ? ["probability", "Probability", "number optional"] : ["p_value", "p-value", "number optional"],
+  ["q_value", "q-value", "number"],
+].filter(([name]) => name in data.edges);
+
+function drawTable() {
+  const wanted = byId("search").value.toLowerCase(), body = byId("edge-table").tBodies[0];
+  const matches = (node) => (state.node === null || node === state.node) && data.labels[node].toLowerCase().includes(wanted);
+  const rows = links.filter((edge) => (byId("loops").checked || edge.source !== edge.target) && (matches(edge.source) || matches(edge.target)));
+  const collator = new Intl.Collator("en", { numeric: true }), key = state.sort;
+  const compare = key === "source" || key === "target" ? (a, b) => collator.compare(data.labels[a], data.labels[b]) : (a, b) => a - b;
+  rows.sort((a, b) => state.direction * compare(a[key], b[key]));
+  body.replaceChildren();
+  for (const edge of rows.slice(0, state.rows)) {
+    const row = html(body, "tr", edge.q_value < 0.05 ? {} : { class: "unsure" });
+    for (const [name, , kind] of COLUMNS) {
+      const tiny = name.endsWith("_value") && edge[name] !== null && edge[name] < 1e-6;
+      html(html(row, "td", { class: kind }), "bdi", {}, kind === "label" ? data.labels[edge[name]] : tiny ? "< 1e-6" : number(edge[name]));
+    }
+  }
+  const whose = state.node === null ? "" : ` of ${clip(data.labels[state.node], 40)}`;
+  byId("edge-count").textContent = `${count(Math.min(state.rows, rows.length))} of ${count(rows.length)} link${rows.length === 1 ? "" : "s"}${whose}`;
+  byId("more").hidden = rows.length <= state.rows;
+}
+
+function setUpTable() {
+  const header = html(byId("edge-table").tHead, "tr");
+  for (const [name, title, kind] of COLUMNS) {
+    const cell = html(header, "th", { class: kind, scope: "col" });
+    html(cell, "button", { type: "button" }, title).addEventListener("click", () => {
+      state.direction = state.sort === name ? -state.direction : ["weight", "lower", "upper", "probability"].includes(name) ? -1 : 1;
+      state.sort = name;
+      for (const other of header.cells) other.removeAttribute("aria-sort");
+      cell.setAttribute("aria-sort", state.direction > 0 ? "ascending" : "descending");
+      drawTable();
+    });
+  }
+  for (const id of ["search", "loops"]) byId(id).addEventListener("input", drawTable);
+  byId("more").addEventListener("click", () => {
+    state.rows *= 4;
+    drawTable();
+  });
+  drawTable();
+}
+
+if (byId("graph")) setUpGraph();
+setUpTable();

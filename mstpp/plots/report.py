@@ -1,0 +1,98 @@
+"""The report: one HTML file that opens offline. Python prepares bounded tables, and the page draws them."""
+
+import base64
+import hashlib
+import platform
+import re
+from collections.abc import Mapping
+from importlib import metadata, resources
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from mstpp import __version__
+from mstpp.arrays import Seed
+from mstpp.errors import InputError
+from mstpp.fitting.result import Fit
+from mstpp.plots import report_data, report_text
+from mstpp.plots.report_checks import run_checks
+from mstpp.plots.shared import label_text
+
+_SCRIPTS = ("charts.js", "network.js", "figures.js")
+_LIBRARIES = ("numpy", "scipy", "jax", "pandas")
+_MOST_LISTED = 60
+
+
+def report_html(
+    fit: Fit,
+    *,
+    command: str | None = None,
+    summary: Mapping[str, Any] | None = None,
+    communities: Any = None,
+    seed: Seed = 0,
+) -> str:
+    """Return the page that `mstpp fit` writes as ``report.html``. Save it as UTF-8.
+
+    Its size is bounded: a large fit shows its surest edges and busiest nodes, and says so.
+
+    Parameters
+    ----------
+    fit : Fit
+    command : str, optional
+        The command that reproduces the fit.
+    summary : mapping, optional
+        The contents of ``summary.json``, for its further warnings and scores.
+    communities : (nodes,) int array, optional
+        Each node's community, or -1. It colours the network and orders K.
+    seed : int
+        For the checks of the fit.
+    """
+    events, summary = fit.events, summary or {}
+    groups = np.full(len(events.nodes), -1) if communities is None else np.asarray(communities)
+    if groups.shape != (len(events.nodes),) or groups.dtype.kind not in "iu":
+        raise InputError(f"communities must be one whole number for each of the {len(events.nodes):,} nodes.")
+    checks, kernels = run_checks(fit, seed), report_data.kernels(fit)
+    data = report_data.network(fit, groups) | {
+        "kernels": kernels,
+        "timeline": report_data.timeline(fit),
+        "map": report_data.event_map(fit),
+        "qq": checks.qq,
+        "residuals": checks.cells,
+    }
+    folder = resources.files("mstpp.plots") / "page"
+    script = "\n".join((folder / name).read_text("utf-8") for name in _SCRIPTS)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters |= {"count": "{:,}".format, "number": report_text.number, "label": label_text}
+    page = environment.from_string((folder / "report.html.j2").read_text("utf-8")).render(
+        fit=fit,
+        events=events,
+        data=data,
+        checks=checks,
+        text=report_text.describe(fit, checks, kernels),
+        warnings=list(dict.fromkeys([*events.warnings, *fit.warnings, *summary.get("warnings", ())]))[:_MOST_LISTED],
+        truth={name: score for name, score in (summary.get("truth") or {}).items() if isinstance(score, Mapping)},
+        test_score=summary.get("test_log_likelihood"),
+        posterior=_posterior(fit),
+        command=command,
+        versions={"mstpp": __version__, "Python": platform.python_version()}
+        | {name: metadata.version(name) for name in _LIBRARIES},
+        style=(folder / "report.css").read_text("utf-8"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+    # A file name or a message may hold bytes that UTF-8 cannot carry.
+    return re.sub("[\ud800-\udfff]", "\ufffd", page)
+
+
+def _posterior(fit: Fit) -> dict[str, Any] | None:
+    table = getattr(fit, "posterior", None)
+    if not isinstance(table, pd.DataFrame):
+        return None
+    table = table if isinstance(table.index, pd.RangeIndex) else table.reset_index()
+    columns = [str(name).replace("r_hat", "R-hat").replace("_", " ") for name in table.columns]
+    return {"columns": columns, "rows": list(table.head(_MOST_LISTED).itertuples(index=False)), "total": len(table)}
