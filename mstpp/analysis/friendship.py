@@ -1,0 +1,161 @@
+"""Rank undirected ties by triggering and by shared rare places."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from mstpp.analysis.columns import named
+from mstpp.arrays import Array, batches, spread
+from mstpp.errors import check_count, check_positive
+from mstpp.events import Events
+from mstpp.graph.matrices import entries, keep_entries, rows_of, strongest_in_rows, symmetrise, without_loops
+
+if TYPE_CHECKING:
+    from mstpp.fitting import Fit
+
+_LIST_ALL_NODES = 1000
+_TIES_PER_NODE = 20
+_MOST_CANDIDATES = 20_000_000
+_BATCH = 2_000_000
+_EVENTS_PER_CELL = 10
+
+
+def ties(fit: "Fit", *, per_node: int | None = None, place_size: float | None = None) -> pd.DataFrame:
+    """Return unordered pairs of nodes, likeliest tie first. No known ties are used.
+
+    ``score = triggering + places``. `triggering` is ``sqrt(K[a, b] + K[b, a])``. `places` is the cosine
+    between the two nodes' ``sqrt(visits / visitors)`` over places. Each is scaled to unit variance
+    over all pairs. `places` is then shrunk as far as nodes have no places of their own, and is 0
+    without coordinates.
+
+    Parameters
+    ----------
+    fit : Fit
+    per_node : int, optional
+        List only each node's likeliest ties. By default, all pairs that score above 0 up to 1,000
+        nodes, and 20 for each node beyond that.
+    place_size : float, optional
+        The side of the square that counts as one place. By default a place is one exact point if most
+        events repeat one, and otherwise a square that holds about ten events.
+
+    Returns
+    -------
+    DataFrame
+        `a`, `b`, `score`, `triggering`, `places`. A pair that is not listed counts as 0.
+    """
+    events, size = fit.events, len(fit.events.nodes)
+    if per_node is not None:
+        check_count("per_node", per_node)
+    if place_size is not None:
+        check_positive("place_size", place_size)
+    most = per_node or (size if size <= _LIST_ALL_NODES else _TIES_PER_NODE)
+    triggering = without_loops(symmetrise(fit.K, how="sum")).sqrt()
+    triggering = triggering * _unit_scale(triggering.data.sum(), triggering.data @ triggering.data, size * (size - 1))
+    profile = sparse.csr_array((size, 1)) if events.xy is None else _profiles(events, _places(events.xy, place_size))
+
+    visitors = _main_visitors(profile)
+    chosen = []
+    for run in batches(_cost(profile, visitors) + np.diff(triggering.indptr), _BATCH):
+        scores = sparse.csr_array(profile[run] @ visitors + triggering[run])
+        chosen.append(strongest_in_rows(keep_entries(scores, rows_of(scores) + run.start != scores.indices), most))
+    listed = sparse.triu(symmetrise(sparse.vstack(chosen), how="max"), format="coo")
+    a, b = listed.row, listed.col
+    parts = {"triggering": entries(triggering, a, b), "places": _overlap(profile, a, b)}
+    score = parts["triggering"] + parts["places"]
+    table = pd.DataFrame({"a": named(events.labels, a), "b": named(events.labels, b), "score": score, **parts})
+    return table.take(np.lexsort((b, a, -score))).reset_index(drop=True)
+
+
+def _unit_scale(total: float, squares: float, count: int) -> float:
+    """Return one over the standard deviation of `count` values; or over their mean, if all are alike."""
+    if total <= 0:
+        return 0.0
+    mean, variance = total / count, squares / count - (total / count) ** 2
+    return 1 / (np.sqrt(variance) if variance > 1e-9 * mean**2 else mean)
+
+
+def _places(xy: Array, side: float | None) -> Array:
+    """Number each event's place."""
+
+    def cells(side: float) -> Array:
+        points = np.floor((xy - xy.min(axis=0)) / side) if side else xy
+        return pd.factorize(points[:, 0] + 1j * points[:, 1])[0]
+
+    def crowd(place: Array) -> float:
+        return float(np.median(np.bincount(place)[place]))
+
+    if side is not None:
+        return cells(side)
+    exact, extent = cells(0), float(np.ptp(xy, axis=0).max())
+    if crowd(exact) > 1 or not extent:
+        return exact
+    halvings = _largest(lambda k: crowd(cells(1.001 * extent / 2**k)) >= _EVENTS_PER_CELL, 0, 30)
+    return cells(1.001 * extent / 2**halvings)
+
+
+def _largest(holds: Callable[[int], bool], low: int, high: int) -> int:
+    """Return the largest whole number up to `high` for which `holds`, or `low`."""
+    while low < high:
+        middle = (low + high + 1) // 2
+        low, high = (middle, high) if holds(middle) else (low, middle - 1)
+    return low
+
+
+def _profiles(events: Events, place: Array) -> sparse.csr_array:
+    """Return (nodes, places) vectors whose inner products are the `places` part of the score."""
+    size = len(events.nodes)
+
+    def visits(part: slice) -> sparse.csr_array:
+        ends = events.node[part], place[part]
+        return sparse.csr_array((np.ones(len(ends[0])), ends), (size, place.max() + 1))
+
+    def unit(counts: sparse.csr_array) -> sparse.csr_array:
+        values, rows = counts.data / visitors[counts.indices], rows_of(counts)
+        values = np.sqrt(values / np.bincount(rows, values)[rows])
+        return sparse.csr_array((values, counts.indices, counts.indptr), counts.shape)
+
+    whole = visits(slice(None))
+    visitors = np.bincount(whole.indices)
+    profile = unit(whole)
+
+    # Places say something of a node only if its early events match its own late ones better than other nodes'.
+    early, late = unit(visits(slice(len(place) // 2))), unit(visits(slice(len(place) // 2, None)))
+    own, every = early.multiply(late).sum(), early.sum(axis=0) @ late.sum(axis=0)
+    before, after = np.diff(early.indptr) > 0, np.diff(late.indptr) > 0
+    both, mixed = int((before & after).sum()), int(before.sum()) * int(after.sum())
+    trust = 1.0
+    if mixed > both > 0 and every > 0:
+        trust = max(0.0, 1 - (every - own) / (mixed - both) / (own / both)) if own else 0.0
+
+    sample, sums = spread(size, _LIST_ALL_NODES), np.zeros(2)
+    columns = sparse.csr_array(profile.T)
+    for run in batches(np.minimum(_cost(profile[sample], columns), size), _BATCH):
+        overlap = (profile[sample[run]] @ columns).tocoo()
+        values = overlap.data[sample[run][overlap.row] != overlap.col]
+        sums += values.sum(), values @ values
+    return profile * np.sqrt(trust * _unit_scale(sums[0], sums[1], len(sample) * (size - 1)))
+
+
+def _cost(profile: sparse.csr_array, visitors: sparse.csr_array) -> Array:
+    return np.bincount(rows_of(profile), np.diff(visitors.indptr)[profile.indices], profile.shape[0])
+
+
+def _main_visitors(profile: sparse.csr_array) -> sparse.csr_array:
+    """Return (places, nodes) weights, where the busiest places keep only those whom they matter most to."""
+    visitors = sparse.csr_array(profile.T)
+    counts = np.diff(visitors.indptr).astype(np.int64)
+    if profile.shape[0] <= _LIST_ALL_NODES:
+        return visitors
+    most = _largest(lambda k: bool(counts @ np.minimum(counts, k) <= _MOST_CANDIDATES), 2, profile.shape[0])
+    return strongest_in_rows(visitors, most)
+
+
+def _overlap(profile: sparse.csr_array, a: Array, b: Array) -> Array:
+    if profile.shape[0] <= _LIST_ALL_NODES:
+        return entries(sparse.csr_array(profile @ profile.T), a, b)
+    sizes = np.diff(profile.indptr)
+    parts = [profile[a[run]].multiply(profile[b[run]]).sum(axis=1) for run in batches(sizes[a] + sizes[b], _BATCH)]
+    return np.concatenate([np.empty(0), *parts])

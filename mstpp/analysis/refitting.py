@@ -1,0 +1,75 @@
+"""Fit a model again to made-up events, many times at once, as a null needs."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mstpp.backgrounds.base import Background, Evidence, Shape
+from mstpp.errors import DataWarning, FitWarning
+from mstpp.events import Events
+from mstpp.machine import cores, memory_budget
+
+if TYPE_CHECKING:
+    from mstpp.fitting import Fit
+
+
+@contextmanager
+def side_by_side() -> Iterator[None]:
+    """Hold the process-wide settings that fits in several threads would otherwise set and restore out of turn."""
+    with warnings.catch_warnings(), threadpool_limits(1):
+        warnings.simplefilter("ignore", FitWarning)
+        warnings.simplefilter("ignore", DataWarning)
+        yield
+
+
+def worker_memory(client: Any) -> int | None:
+    """Return the memory for one of the fits that run at once; a Dask worker judges its own."""
+    return memory_budget(None) // cores() if client is None else None
+
+
+def slim(fit: "Fit") -> "Fit":
+    """Return the fit without its caches, the input's table or places that it ignores, to send to workers."""
+    events = replace(fit.events, table=None)
+    if fit.space is None:
+        events = replace(events, xy=None, region=None, projection=None)
+    return replace(fit, events=events, stored_P=None, stored_edges=None)
+
+
+def refit(fit: "Fit", events: Events, memory: int | None, warm: bool) -> "Fit":
+    """Treat `events` as the fit's own were treated, within the same support. If `warm`, start from the fit.
+
+    Known parameters stay as they are. A fit that `Hawkes` did not make, such as Cox-Hawkes, keeps the
+    shape of its background; the background's amount, K and the kernels are then refitted by EM.
+    """
+    from mstpp.fitting import Fit, Hawkes
+    from mstpp.fitting.parentage import recurses
+
+    limits: dict[str, Any] = {"max_lag": fit.max_lag, "max_distance": fit.max_distance}
+    model = fit.model
+    if model is None and type(fit) is Fit:
+        return Fit.from_parameters(events, fit.K, fit.time, fit.space, fit.background, **limits)
+    if not isinstance(model, Hawkes):
+        model = Hawkes(time=fit.time, space=fit.space, background=_Held(fit.background), **limits)
+    elif not recurses(fit):
+        model = replace(model, **limits)
+    return model.fit(events, start=fit if warm else None, memory=memory, max_parents=fit.max_parents)
+
+
+@dataclass(frozen=True, eq=False)
+class _Held(Background):
+    """A background whose shape is given."""
+
+    known: Any
+
+    def learn(self, evidence: Evidence, previous: Shape | None) -> Shape:
+        events, nodes = evidence.events, np.arange(len(evidence.events.nodes))
+        counts = self.known.integral(nodes, np.full(len(nodes), events.window[1]))
+        unit = self.known.scaled(1 / np.maximum(counts, 1e-300))
+        rate = unit.intensity(events.node, events.t, events.xy if evidence.spatial else None)
+        # An event where the background is 0 must still be possible, should its parent be out of reach.
+        return Shape(unit, np.maximum(rate, 1e-9 * rate.mean()), settled=True)
