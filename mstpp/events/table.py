@@ -41,9 +41,11 @@ class Events(Record):
     dropped : dict
         The number of input rows left out, for each reason.
     warnings : tuple of str
-        What the reader noticed.
+        What the reader noticed that may limit or bias a fit.
     columns : dict
         The input column that was used for each role.
+    notes : tuple of str
+        How the reader took what it was not told, such as numbers that it read as dates.
     table : DataFrame or None
         The input's own columns, where ``table.iloc[row]`` lines up with the events. It is not saved.
     """
@@ -60,6 +62,7 @@ class Events(Record):
     dropped: dict[str, int] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     columns: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
     table: pd.DataFrame | None = field(default=None, metadata=UNSAVED)
 
     @classmethod
@@ -95,8 +98,12 @@ class Events(Record):
         labels = tuple(range(int(node.max(initial=0)) + 1) if nodes is None else nodes)
 
         order = np.argsort(t, kind="stable")
-        if (np.diff(t[order]) == 0).any():
-            order = np.lexsort((node, t) if xy is None else (node, xy[:, 1], xy[:, 0], t))
+        # Place and node settle the order of tied times, so that the order of the rows never matters.
+        same = np.diff(t[order]) == 0
+        if same.any():
+            tied = np.r_[same, False] | np.r_[False, same]
+            k = order[tied]
+            order[tied] = k[np.lexsort((node[k], t[k]) if xy is None else (node[k], xy[k, 1], xy[k, 0], t[k]))]
         t, node, xy = t[order], node[order].astype(np.int32), None if xy is None else xy[order]
         if window is None:
             if not len(t):
