@@ -1,0 +1,16 @@
+"""The results folder: its files, and writing them whole or not at all."""
+
+from mstpp.atomic import whole_file
+from mstpp.output.folder import check_folder, results_folder
+from mstpp.output.formats import write_csv, write_json
+from mstpp.output.results import describe_events, write_results
+
+__all__ = [
+    "check_folder",
+    "describe_events",
+    "results_folder",
+    "whole_file",
+    "write_csv",
+    "write_json",
+    "write_results",
+]
