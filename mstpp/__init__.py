@@ -7,11 +7,12 @@ from mstpp.errors import DataWarning, FitWarning, InputError
 
 if TYPE_CHECKING:
     from mstpp.events import Events, Region, read_events
-    from mstpp.fitting import Fit, Hawkes, load
+    from mstpp.fitting import BayesianHawkes, Fit, Hawkes, load
     from mstpp.simulation import simulate
 
 __version__ = "0.1.0"
 __all__ = [
+    "BayesianHawkes",
     "DataWarning",
     "Events",
     "Fit",
@@ -29,6 +30,7 @@ _HOMES = {
     "Events": "events",
     "Region": "events",
     "read_events": "events",
+    "BayesianHawkes": "fitting",
     "Fit": "fitting",
     "Hawkes": "fitting",
     "load": "fitting",

@@ -15,6 +15,9 @@ from mstpp.arrays import Array
 
 _RIDGE = 1e-9
 _TINY = 1e-300
+_STALE = 0.15
+# Smaller problems afford a fresh Hessian at every step.
+_LARGE = 200_000
 
 
 def objective(X: Any, cost: Array, theta: Array) -> tuple[Array, Array]:
@@ -34,29 +37,29 @@ def curvature(X: Any, rate: Array) -> tuple[Array, Array]:
     return scale, shape
 
 
-def maximise(X: Any, cost: Array, theta: Array, tolerance: float = 1e-7) -> Array:
+def maximise(X: Any, cost: Array, theta: Array, tolerance: float = 1e-6) -> Array:
     """Return the maximiser, with exact zeros, by damped Newton steps from `theta`."""
     value, rate = objective(X, cost, theta)
-    for _ in range(100):
-        pull = (1 / rate) @ X
-        scale, shape = curvature(X, rate)
-        # A variable that no event needs has no curvature; this floor sends it to zero in one step.
-        scale = np.maximum(scale, 1e-6 * cost)
-        gradient = pull - cost
-        root = cholesky(shape, check_finite=False)
+    measured_at = None
+    for _ in range(200):
+        # The Hessian is the dear part, and an old one serves while the rates stay near where it was measured.
+        if measured_at is None or X.shape[0] * X.shape[1] < _LARGE or np.std(np.log(rate / measured_at)) > _STALE:
+            scale, shape = curvature(X, rate)
+            # A variable that no event needs has no curvature; this floor sends it to zero in one step.
+            scale, root, measured_at = np.maximum(scale, 1e-6 * cost), cholesky(shape, check_finite=False), rate
+        gradient = (1 / rate) @ X - cost
         target = root @ (theta * scale) + solve_triangular(root, gradient / scale, trans="T", check_finite=False)
         step = nnls(root, target, maxiter=50 * len(theta))[0] / scale - theta
         promise = gradient @ step
         for length in 0.5 ** np.arange(30):
             trial, trial_rate = objective(X, cost, theta + length * step)
             # A rate that one step nearly wipes out would take many steps to climb back.
-            if trial >= value + 1e-4 * length * promise and (trial_rate >= 1e-3 * rate).all():
+            if trial >= value + 0.1 * length * promise - 1e-9 and (trial_rate >= 1e-3 * rate).all():
                 break
         else:
             break
         theta, value, rate = theta + length * step, trial, trial_rate
-        # Newton's error squares at each full step.
-        if promise < tolerance or (length == 1 and promise**2 < tolerance):
+        if promise < tolerance:
             break
     return np.maximum(theta, 0)
 

@@ -73,7 +73,7 @@ def backtest(
         raise InputError(f"hot_share must lie between 0 and 1, such as 0.05, but it is {hot_share!r}.")
     if folds * horizon > 0.8 * events.duration:
         raise InputError(
-            f"{folds} folds of {horizon:.3g} {events.time_unit} leave too little of the {events.duration:.3g} to learn from. "
+            f"{folds} folds of {horizon:.3g} {events.time_unit} leave too little of the data to learn from. "
             "Use fewer folds or a shorter horizon."
         )
     ticks = horizon / events.clock.tick if events.clock.lattice else np.inf

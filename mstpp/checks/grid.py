@@ -31,7 +31,7 @@ class Grid:
         shape = np.maximum(np.ceil(extent / size - 1e-9), 1)
         if shape.prod() > _MOST_CELLS:
             raise InputError(
-                f"Cells {size:.3g} wide would number {shape.prod():.3g} over a region of {extent[0]:.3g} by {extent[1]:.3g}, "
+                f"Cells {size:.3g} wide would number {shape.prod():.3g} over a region {extent[0]:.3g} wide, "
                 f"and the limit is {_MOST_CELLS:,}. Use larger cells."
             )
         return cls((x, y), float(size), (int(shape[0]), int(shape[1])))

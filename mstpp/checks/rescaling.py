@@ -76,7 +76,7 @@ def time_residuals(fit: Fit, *, nodes: Sequence[Hashable] | None = None, seed: S
     )
     ends = np.cumsum(sizes + 1) - 1
     expected = clock[ends]
-    # Laid end to end, the nodes make one Poisson process. Dropping each one's unfinished last gap would favour short gaps.
+    # Laid end to end, the nodes make one Poisson process. Dropping their unfinished gaps would favour short ones.
     clock = np.delete(clock + np.repeat(np.cumsum(expected) - expected, sizes + 1), ends)
     gaps, node = np.maximum(np.diff(clock, prepend=0), 0), np.repeat(chosen, sizes)
     own = gaps.copy()
@@ -125,8 +125,8 @@ def _notes(events: Events, spread: Array, members: list[Array]) -> tuple[str, ..
         )
     elif tick and tied:
         notes.append(
-            f"The clock ticks every {tick:.3g} {events.time_unit}, and {tied:,} events share a tick with another of their "
-            "node. Times were spread at random within their tick; the model has no triggering between tied events."
+            f"The clock ticks every {tick:.3g} {events.time_unit}, and {tied:,} events share a tick with another of "
+            "their node. Times were spread at random within their tick; tied events never trigger each other."
         )
     if still:
         notes.append(

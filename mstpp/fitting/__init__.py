@@ -2,10 +2,11 @@
 
 from os import PathLike
 
+from mstpp.fitting.bayesian import BayesianHawkes
 from mstpp.fitting.model import Hawkes
 from mstpp.fitting.result import Fit
 
-__all__ = ["Fit", "Hawkes", "load"]
+__all__ = ["BayesianHawkes", "Fit", "Hawkes", "load"]
 
 
 def load(path: str | PathLike[str]) -> Fit:

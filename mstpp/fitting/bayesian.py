@@ -125,7 +125,7 @@ class BayesianHawkes(Hawkes):
         )
 
     def _trimmed(self, fit: Fit) -> Fit:
-        """Cut a support that the user did not set where the kernels have next to nothing left, since pairs cost time."""
+        """Cut a support that the user did not set where the kernels have almost nothing left: pairs cost time."""
 
         def cut(which: int, limit: float) -> float:
             kernels: Any = [fit.kernels(own)[which] for own in (False, True)]

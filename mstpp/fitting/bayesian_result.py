@@ -53,7 +53,7 @@ def split_r_hat(draws: Array) -> Array:
 
 
 def effective_draws(draws: Array) -> float:
-    """Return the number of independent draws that are worth as much, summing autocorrelations while they are positive."""
+    """Return the number of independent draws that are worth as much, by Geyer's initial monotone sequence."""
     halves = _halves(draws)
     length = halves.shape[1]
     spectrum = np.abs(np.fft.rfft(halves - halves.mean(axis=1, keepdims=True), 2 * length)) ** 2

@@ -16,6 +16,7 @@ from mstpp.errors import InputError
 from mstpp.records import decode, encode
 
 _SHORTEST_INTERVAL = 2.0
+_WORK_PER_SAVE = 20
 _KEY = "mstpp_checkpoint"
 
 
@@ -63,7 +64,7 @@ class Checkpoint:
         except OSError:
             # A full disk should cost the chance to resume, not the fit.
             self._partial.unlink(missing_ok=True)
-        self._due = time.monotonic() + max(_SHORTEST_INTERVAL, 20 * (time.monotonic() - began))
+        self._due = time.monotonic() + max(_SHORTEST_INTERVAL, _WORK_PER_SAVE * (time.monotonic() - began))
 
     def remove(self) -> None:
         """Delete the file, once the fit is done."""

@@ -53,15 +53,16 @@ class State(Record):
     sweeps: int = 0
     history: tuple[float, ...] = ()
     converged: bool = False
+    intensity: Array | None = None
 
     @property
     def parameters(self) -> Parameters:
         """The current estimate."""
-        return Parameters(self.K, self.counts, tuple(Channel(*pair) for pair in self.kernels))
+        return Parameters(self.K, self.counts, tuple(Channel(*pair) for pair in self.kernels), self.intensity)
 
     def moved(self, at: Parameters) -> "State":
         """Return the state with another estimate."""
-        return replace(self, K=at.K, counts=at.counts, kernels=at.channels)
+        return replace(self, K=at.K, counts=at.counts, kernels=at.channels, intensity=at.intensity)
 
 
 class Driver:
@@ -91,6 +92,8 @@ class Driver:
     def finish(self, state: State) -> tuple[Parameters, float, Array]:
         """Return the final parameters, log-likelihood and intensities, with edges that are dying out set to exactly 0."""
         problem, at = self.problem, state.parameters
+        if state.converged and at.intensity is not None:
+            return at, state.history[-1], at.intensity
         likelihood, found = problem.sweep(at, detail=True)
         if not problem.prior.strength:
             shrinking = problem.best_K(found.offspring, at.channels) < at.K * (1 - 1e-3)
@@ -160,6 +163,14 @@ class Driver:
         vector, values = climb(step, problem.pack(at), sweeps, self.enough / 10)
         return problem.unpack(vector, at.channels), values
 
+    def _improve(self, at: Parameters) -> tuple[Parameters, Any, Array | None]:
+        """Return better parameters, the intensities under them, and the statistics of a Gaussian space kernel."""
+        if not at.channels[0].time.free and (solved := self.problem.solved(at)):
+            return solved, solved.intensity, None
+        at = self._climb(at, _WARM_SWEEPS)[0]
+        found = self.problem.sweep(at, detail=True)[1]
+        return at, found.intensity, found.kernels[0][1] if isinstance(at.channels[0].space, Gaussian) else None
+
     def _warm_up(self, state: State) -> State:
         model, events = self.model, self.events
         state = replace(state, rounds=state.rounds + 1)
@@ -167,16 +178,14 @@ class Driver:
         last = state.rounds >= most or self.problem.sweeps >= model.max_iterations / 2
         if state.shape.settled and not any(state.start.elastic) and not model.shrinkage:
             return replace(state, warm=True)
-        at = self._climb(state.parameters, _WARM_SWEEPS)[0]
-        _, found = self.problem.sweep(at, detail=True)
-        branching = 1 - found.background.sum() / len(events)
+        at, intensity, offspring = self._improve(state.parameters)
+        rate = at.counts[events.node] * state.shape.at_events
+        branching = 1 - float(np.mean(rate / intensity))
         steady = abs(branching - state.branching) < _SETTLED
         state = replace(state.moved(at), branching=branching)
 
         if not state.shape.settled:
-            rate = at.counts[events.node] * state.shape.at_events
-            offspring = found.kernels[0][1] if isinstance(at.channels[0].space, Gaussian) else None
-            triggered = np.maximum(found.intensity - rate, 0)
+            triggered = np.maximum(intensity - rate, 0)
             evidence = Evidence(events, state.start.reach, self.spatial, at.counts, rate, triggered, offspring)
             shape = model.background.learn(evidence, state.shape)
             steady &= abs((shape.sigma or 1) / (state.shape.sigma or 1) - 1) < 0.005
@@ -206,7 +215,8 @@ class Driver:
         at = state.parameters
         solved = self.problem.solved(at)
         if solved is not None and not at.channels[0].time.free:
-            return replace(state.moved(solved), history=(self.problem.sweep(solved)[0],), converged=True)
+            likelihood = float(np.log(solved.intensity).sum()) - self.problem.expected(solved)  # type: ignore[arg-type]
+            return replace(state.moved(solved), history=(likelihood,), converged=True)
         at, values = self._climb(solved or at, _CLIMB_SWEEPS)
         before = state.history[-1] if state.history else -np.inf
         # A climb starts where the last one ended, so its first value is new only after an exact solve.

@@ -26,6 +26,8 @@ class Parameters:
     K: Array
     counts: Array
     channels: tuple[Channel, ...]
+    # Known only where the parameters were solved for exactly.
+    intensity: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,11 @@ class Problem:
         """Return the log-likelihood and the E-step's statistics."""
         self.sweeps += 1
         found = self.engine.sweep(at.K, at.counts, at.channels * (self._kinds // len(at.channels)), detail)
-        return found.log_intensity - at.counts.sum() - float(at.K @ self.edge_exposure(at.channels)), found
+        return found.log_intensity - self.expected(at), found
+
+    def expected(self, at: Parameters) -> float:
+        """Return the expected number of events."""
+        return float(at.counts.sum() + at.K @ self.edge_exposure(at.channels))
 
     def log_prior(self, K: Array) -> float:
         """Return the log prior, relative to its peak."""
@@ -161,8 +167,8 @@ class Problem:
         if not isinstance(self.engine, RecursionEngine) or self.mirror is not None or self.prior.strength:
             return None
         exposure = np.maximum(self.exposure.of(*at.channels[0]), 1e-12)
-        K, counts = self.engine.solve(at.K, at.counts, at.channels[0].time.rate, exposure, self.allowed)  # type: ignore[attr-defined]
-        return Parameters(K, counts, at.channels)
+        K, counts, intensity = self.engine.solve(at.K, at.counts, at.channels[0].time.rate, exposure, self.allowed)  # type: ignore[attr-defined]
+        return Parameters(K, counts, at.channels, intensity)
 
     def _prior_mode(self) -> Array:
         mode = np.full(len(self.source), self.prior.between)

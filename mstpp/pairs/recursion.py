@@ -11,7 +11,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from threadpoolctl import threadpool_limits
 
 from mstpp.arrays import Array, batches
 from mstpp.concave import maximise
@@ -23,7 +22,7 @@ from mstpp.pairs.sweep import Statistics
 
 _CHUNK = 4096
 _MOST_NODES = 400
-_DESIGN_ENTRIES = 50_000_000
+_DESIGN_ENTRIES = 40_000_000
 
 
 def can_recurse(events: Events, channels: tuple[Channel, ...]) -> bool:
@@ -80,28 +79,30 @@ class RecursionEngine:
         found = np.bincount(events.node, background / intensity, nodes)
         return Statistics(float(np.log(intensity).sum()), offspring, found, kernels, intensity if detail else None)
 
-    def solve(self, K: Array, counts: Array, rate: float, exposure: Array, allowed: Array) -> tuple[Array, Array]:
-        """Return the K and background counts of highest likelihood, by Newton's method on each column."""
+    def solve(
+        self, K: Array, counts: Array, rate: float, exposure: Array, allowed: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return the K, background counts and intensities of highest likelihood, by Newton's method on each column."""
         events, nodes = self._events, len(counts)
         K, counts, allowed = K.reshape(nodes, nodes).copy(), counts.copy(), allowed.reshape(nodes, nodes)
         by_node = np.argsort(events.node.astype(np.uint16), kind="stable")
         starts, cost = np.concatenate([[0], np.cumsum(events.counts)]), np.append(exposure, 1.0)
-        groups = batches(events.counts * nodes, _DESIGN_ENTRIES)
+        intensity, groups = np.empty(len(events)), batches(events.counts * nodes, _DESIGN_ENTRIES)
         room = np.empty((max(starts[group.stop] - starts[group.start] for group in groups), nodes + 1))
 
         def column(first: int, target: int) -> None:
             X, use = room[starts[target] - first : starts[target + 1] - first], np.append(allowed[target], True)
             theta = np.append(K[target], max(counts[target], 1e-3))
-            theta[use] = maximise(X if use.all() else X[:, use], cost[use], theta[use]) if len(X) else 0
+            theta[use] = maximise(X if use.all() else X[:, use], cost[use], theta[use], 1e-4) if len(X) else 0
             K[target], counts[target] = theta[:-1], theta[-1]
+            intensity[by_node[starts[target] : starts[target + 1]]] = X @ theta
 
         for group in groups:
             children = by_node[starts[group.start] : starts[group.stop]]
             decayed_counts(events, rate, events.t[children], room[: len(children), :-1])
             room[: len(children), -1] = self._shape[children]
-            with threadpool_limits(1):
-                list(thread_map(partial(column, starts[group.start]), range(group.start, group.stop)))
-        return K.ravel(), counts
+            list(thread_map(partial(column, starts[group.start]), range(group.start, group.stop)))
+        return K.ravel(), counts, intensity
 
 
 def _padded(nodes: int) -> int:

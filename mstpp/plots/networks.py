@@ -136,7 +136,7 @@ def network(
 
 
 def roc(curves: Any, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw ROC curves: one result of `mstpp.graph.edge_recovery`, or a mapping of names to such results or to (fpr, tpr)."""
+    """Draw the ROC curve of a result of `mstpp.graph.edge_recovery`, or of a mapping to such or to (fpr, tpr)."""
     ax, handles, labels = axes_for(ax, 4.8, 4.6), [], []
     ax.plot([0, 1], [0, 1], color=MUTED, linestyle=":", linewidth=1)
     for k, (name, curve) in enumerate((curves if isinstance(curves, Mapping) else {"edges": curves}).items()):

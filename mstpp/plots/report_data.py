@@ -95,7 +95,7 @@ def _log_ticks(name: str, low: float, high: float, events: Events) -> list[tuple
     powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
     values = powers if high / low > 500 else np.outer(powers, [1, 3]).ravel()
     words = duration_text if name == "lag" else distance_text
-    return [(float(value), words(value, events).removesuffix(" units")) for value in values if low <= value <= high]
+    return [(float(value), words(value, events).split(" unit")[0]) for value in values if low <= value <= high]
 
 
 def timeline(fit: Fit) -> dict[str, Any]:

@@ -33,17 +33,19 @@ def _two_digits(value: float) -> float:
     return float(f"{value:.2g}")
 
 
+def _amount(value: float, unit: str) -> str:
+    return f"{number(_two_digits(value))} {unit.removesuffix('s') if _two_digits(value) == 1 else unit}"
+
+
 def duration_text(value: float, events: Events) -> str:
     """Return a length of time to two digits, with its unit."""
-    if not events.dates:
-        return f"{number(_two_digits(value))} units"
-    amount, unit = format_duration(value, events).split()
-    return f"{number(_two_digits(float(amount)))} {unit}"
+    amount, unit = format_duration(value, events).split() if events.dates else (value, "units")
+    return _amount(float(amount), unit)
 
 
 def distance_text(value: float, events: Events) -> str:
     """Return a distance to two digits, with its unit."""
-    return format_distance(_two_digits(value), events) if events.projection else f"{number(_two_digits(value))} units"
+    return format_distance(_two_digits(value), events) if events.projection else _amount(value, "units")
 
 
 def _many(count: int, noun: str) -> str:
@@ -56,47 +58,42 @@ def _p(value: float) -> str:
 
 def describe(fit: Fit, checks: "Checks", kernels: list[dict[str, Any]]) -> dict[str, Any]:
     """Return the page's sentences and headline figures, as plain text."""
-    events, edges = fit.events, fit.edge_arrays
-    sure, loop = edges["q_value"] < _SURE, edges["source"] == edges["target"]
-    ends = events.t[[0, -1]]
-    if events.dates:
-        first, last = (pd.Timestamp(int(end * 86400 + 0.5), unit="s").strftime("%d %B %Y").lstrip("0") for end in ends)
-        period = first if first == last else f"{first} to {last}"
-    else:
-        period = (
-            f"times {ends[0]:,.10g} to {ends[1]:,.10g}"
-            if events.duration < 1e-3 * abs(ends[1])
-            else f"times {number(ends[0])} to {number(ends[1])}"
-        )
-
-    found = (
-        f"About {fit.branching_ratio:.0%} of the events look triggered by an earlier one, and the rest are background."
-    )
-    if sure.any():
-        reach = " and half within ".join(
-            kernel["half"] + (" of its time" if kernel["name"] == "lag" else " of its place")
-            for kernel in kernels[:2]
-            if kernel["own"] == kernels[0]["own"]
-        )
-        found += f" Of those triggered by {'another node' if len(kernels) > 1 + (fit.space is not None) else 'an event'}, half come within {reach}."
-    else:
-        found += " None of that triggering stands out from chance, so the true share may well be zero."
+    events, edges, time = fit.events, fit.edge_arrays, checks.time
     figures = [("Triggered", f"{fit.branching_ratio:.0%}", "of events")]
     if len(events.nodes) > 1:
-        figures.append(("Clear links", f"{int((sure & ~loop).sum()):,}", "between different nodes"))
-    figures.append(("Mean lag", duration_text(fit.mean_lag, events), "from parent to child"))
+        links = np.count_nonzero((edges["q_value"] < _SURE) & (edges["source"] != edges["target"]))
+        figures.append(("Clear links", f"{links:,}", "between nodes"))
+    figures.append(("Mean lag", duration_text(fit.mean_lag, events), "parent to child"))
     if fit.mean_distance is not None:
-        figures.append(("Mean distance", distance_text(fit.mean_distance, events), "from parent to child"))
-    time, space = _verdicts(checks)
+        figures.append(("Mean distance", distance_text(fit.mean_distance, events), "parent to child"))
     return {
-        "subtitle": f"{_many(len(events), 'event')} \u00b7 {_many(len(events.nodes), 'node')} \u00b7 {period}",
-        "findings": [found, *_links(fit), " ".join(filter(None, [time, space, _doubt(fit)]))],
+        "subtitle": " \u00b7 ".join([_many(len(events), "event"), _many(len(events.nodes), "node"), _period(events)]),
+        "findings": [_triggering(fit, kernels), *_links(fit), " ".join([*_verdicts(checks), _doubt(fit)]).strip()],
         "figures": figures,
-        "time_test": f"Kolmogorov-Smirnov distance {checks.time.statistic:.3f} over {len(checks.time.gaps):,} gaps, {_p(checks.time.p_value)}.",
+        "time_test": f"Kolmogorov-Smirnov distance {time.statistic:.3f} over {len(time.gaps):,} gaps, {_p(time.p_value)}.",
         "space_test": checks.space
         and f"Chi-square over {len(checks.space.cells):,} cells, {_p(checks.space.p_value)}.",
         "settings": _settings(fit),
     }
+
+
+def _period(events: Events) -> str:
+    ends = events.t[[0, -1]]
+    if events.dates:
+        first, last = (pd.Timestamp(round(end * 86400), unit="s").strftime("%d %B %Y").lstrip("0") for end in ends)
+        return first if first == last else f"{first} to {last}"
+    decimals = max(0, 2 - int(np.floor(np.log10(events.duration))))
+    return f"times {ends[0]:,.{decimals}f} to {ends[1]:,.{decimals}f}"
+
+
+def _triggering(fit: Fit, kernels: list[dict[str, Any]]) -> str:
+    share = f"About {fit.branching_ratio:.0%} of the events look triggered by an earlier one; the rest are background."
+    if not (fit.edge_arrays["q_value"] < _SURE).any():
+        return f"{share} None of that triggering stands out from chance, so the true share may well be zero."
+    first = [kernel for kernel in kernels if kernel["own"] == kernels[0]["own"]]
+    which = "the triggered events" if len(first) == len(kernels) else "those triggered by another node"
+    near = f", and half lie within {first[1]['half']} of it" if len(first) > 1 else ""
+    return f"{share} Half of {which} follow within {first[0]['half']} of their parent{near}."
 
 
 def _links(fit: Fit) -> list[str]:
@@ -104,30 +101,29 @@ def _links(fit: Fit) -> list[str]:
     sure, loop = edges["q_value"] < _SURE, edges["source"] == edges["target"]
     between, repeats = np.flatnonzero(sure & ~loop), int((sure & loop).sum())
 
-    def size(k: int) -> str:
+    def size(k: int, what: str) -> str:
         weight, lower, upper = (number(_two_digits(100 * edges[name][k])) for name in ("weight", "lower", "upper"))
-        return f"about {weight} more (95% interval {lower} to {upper})"
+        return f"about {weight} {what} (95% interval {lower} to {upper})"
 
     if len(nodes) == 1:
-        return [f"There is one node, so no network. Every 100 events trigger {size(0)}."] if len(loop) else []
-    own = f" {_many(repeats, 'node')} clearly {'repeats its' if repeats == 1 else 'repeat their'} own events." * bool(
-        repeats
-    )
+        return [f"There is one node, so no network. Every 100 events trigger {size(0, 'more')}."] if len(loop) else []
+    own = f" Events clearly trigger more of their own kind in {_many(repeats, 'node')}." * bool(repeats)
     if not len(between):
         return ["No link between different nodes stands out from chance (q < 0.05)." + own]
-    source, target = (label_text(nodes[edges[end][between[0]]], 50) for end in ("source", "target"))
     # The isolates keep a right-to-left label from reordering the sentence around it.
+    source, target = (
+        f"\u201c\u2068{label_text(nodes[edges[end][between[0]]], 50)}\u2069\u201d" for end in ("source", "target")
+    )
     return [
-        f"{_many(len(between), 'link')} between different nodes {'stands' if len(between) == 1 else 'stand'} out from chance "
-        "(q < 0.05: expect no more than 1 in 20 such links to be false, if the model is right). "
-        f"The surest runs from \u201c\u2068{source}\u2069\u201d to \u201c\u2068{target}\u2069\u201d: every 100 events of the first "
-        f"bring {size(between[0])} of the second." + own
+        f"{_many(len(between), 'link')} between different nodes stand{'s' * (len(between) == 1)} out from chance; "
+        "if the model is right, at most about 1 in 20 such links is false. "
+        f"The surest: every 100 events of {source} are followed by {size(between[0], f'extra events of {target}')}.{own}"
     ]
 
 
-def _verdicts(checks: "Checks") -> tuple[str, str]:
+def _verdicts(checks: "Checks") -> list[str]:
     if len(checks.time.gaps) < 50:
-        return "There are too few events to check the model.", ""
+        return ["There are too few events to check the model."]
     if checks.time.p_value >= _SURE:
         time = "The timing of the events is consistent with the model."
     elif checks.time.statistic < _SMALL_DEPARTURE:
@@ -135,10 +131,10 @@ def _verdicts(checks: "Checks") -> tuple[str, str]:
     else:
         time = "The timing of the events departs clearly from the model, so these results are less sure than they look."
     if checks.space is None:
-        return time, ""
+        return [time]
     if checks.space.p_value >= _SURE:
-        return time, "Their places show no clear misfit."
-    return time, "Some areas have more or fewer events than it expects."
+        return [time, "Their places show no clear misfit."]
+    return [time, f"Some areas {'may ' * (checks.space.p_value > 0.001)}have more or fewer events than it expects."]
 
 
 def _doubt(fit: Fit) -> str:

@@ -1,0 +1,135 @@
+"""Memory budgets, checkpoints, warm starts and Dask: none may change the answer."""
+
+import logging
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+from mstpp import FitWarning, Hawkes
+from mstpp.backgrounds import Uniform
+from mstpp.fitting import checkpoint, parentage
+from mstpp.pairs import blocks, sweep
+from tests.scenes import one_way
+
+MODEL = Hawkes(max_lag=6.0, max_distance=0.15)
+
+
+@pytest.fixture(scope="module")
+def events():
+    return one_way(600)
+
+
+@pytest.fixture(scope="module")
+def fit(events):
+    return MODEL.fit(events)
+
+
+class Killed(Exception):
+    pass
+
+
+def kill_at(sweeps):
+    def progress(stage, done, total):
+        if done >= sweeps:
+            raise Killed
+
+    return progress
+
+
+def test_pairs_beyond_the_budget_go_to_disk(events, fit, monkeypatch):
+    written, on_disk = [], blocks._on_disk
+    monkeypatch.setattr(blocks, "_on_disk", lambda chunks: written.append(1) or on_disk(chunks))
+    assert (MODEL.fit(events, memory="1MB").K != fit.K).nnz == 0
+    assert written
+
+
+def test_new_data_needs_no_new_compilation(fit):
+    before = sweep._sweep_chunk._cache_size()
+    for seed, duration in enumerate((20, 90, 400)):
+        Hawkes().fit(one_way(duration, seed))
+    assert sweep._sweep_chunk._cache_size() == before
+
+
+def test_P_can_keep_only_the_likeliest_parents(fit):
+    short = replace(fit, max_parents=2)
+    assert np.diff(short.P.indptr).max() == 3
+    columns = fit.P[:, :2000].toarray()
+    np.fill_diagonal(columns, 0)
+    np.testing.assert_allclose(short.p_left_out[:2000], np.sort(columns[:2000], axis=0)[:-2].sum(axis=0), atol=1e-8)
+    assert short.parents.equals(fit.parents)
+    assert not fit.p_left_out.any()
+
+
+def test_a_slow_temporal_kernel_still_names_the_likeliest_parent(monkeypatch):
+    fit = Hawkes.temporal().fit(one_way(100))
+    whole = fit.parents
+    monkeypatch.setattr(parentage, "_MOST_PAIRS_WITHOUT_SPACE", 0)
+    short = replace(fit)
+    assert short.P.nnz < fit.P.nnz / 3
+    assert short.parents.equals(whole)
+
+
+@pytest.mark.parametrize(
+    "model", [MODEL, Hawkes.parametric(shrinkage=0.3), Hawkes.temporal()], ids=["default", "shrunk", "temporal"]
+)
+def test_a_killed_fit_resumes_to_the_same_answer(model, tmp_path, monkeypatch):
+    events, path = one_way(150), tmp_path / "checkpoint"
+    monkeypatch.setattr(checkpoint, "_SHORTEST_INTERVAL", 0)
+    monkeypatch.setattr(checkpoint, "_WORK_PER_SAVE", 0)
+    steps = []
+    whole = model.fit(events, progress=lambda stage, done, total: steps.append(done))
+    for moment in (steps[-1] // 3, steps[-1] - 1):
+        with pytest.raises(Killed):
+            model.fit(events, checkpoint=path, progress=kill_at(moment))
+    stages = []
+    resumed = model.fit(events, checkpoint=path, progress=lambda stage, done, total: stages.append(stage))
+    assert stages[0] == "resuming"
+    assert len(stages) < len(steps)
+    assert (resumed.K != whole.K).nnz == 0
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_checkpoint_from_other_data_or_settings_is_not_used(tmp_path, monkeypatch):
+    monkeypatch.setattr(checkpoint, "_SHORTEST_INTERVAL", 0)
+    events, kept, path = one_way(60), tmp_path / "kept", tmp_path / "checkpoint"
+    with pytest.raises(Killed):
+        MODEL.fit(events, checkpoint=kept, progress=kill_at(3))
+    for model, data, size in (
+        (MODEL, one_way(60, seed=1), None),
+        (replace(MODEL, max_lag=5.0), events, None),
+        (MODEL, events, 500),
+    ):
+        shutil.copy(kept, path)
+        path.write_bytes(path.read_bytes()[:size])
+        with pytest.warns(FitWarning, match="checkpoint from other data or settings"):
+            found = model.fit(data, checkpoint=path)
+        assert (found.K != model.fit(data).K).nnz == 0
+
+
+def test_starting_from_an_earlier_fit_takes_fewer_sweeps(events):
+    model = Hawkes.parametric(background=Uniform())
+    earlier = model.fit(events.select(events.t < 550, window=(0, 550)))
+    cold, warm = [], []
+    fresh = model.fit(events, progress=lambda stage, done, total: cold.append(done))
+    continued = model.fit(events, start=earlier, progress=lambda stage, done, total: warm.append(done))
+    np.testing.assert_allclose(continued.K.toarray(), fresh.K.toarray(), atol=2e-3)
+    assert warm[-1] < cold[-1]
+
+
+def test_dask_workers_give_the_same_K_even_if_one_is_killed(events, fit):
+    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **local) as cluster, Client(cluster) as client:
+        held = []
+
+        def kill_a_worker(stage, done, total):
+            if done == 10 and not held:
+                held.extend(len(keys) for keys in client.has_what().values())
+                cluster.workers[0].process.process._process.kill()
+
+        found = MODEL.fit(events, client=client, progress=kill_a_worker)
+    assert len(held) == 2
+    assert min(held) > 0
+    np.testing.assert_allclose(found.K.toarray(), fit.K.toarray(), atol=1e-9)
