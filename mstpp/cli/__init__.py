@@ -17,7 +17,7 @@ from mstpp.errors import InputError
 
 __all__ = ["main"]
 
-_COMMANDS = ("fit", "simulate", "motifs", "forecast", "cox", "unreported")
+_COMMANDS = ("fit", "simulate", "motifs", "patterns", "decluster", "forecast", "cox", "unreported")
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
 

@@ -113,7 +113,9 @@ def show_summary(summary: dict[str, Any], fit: "Fit") -> None:
     }
     for name, scores in summary.get("truth", {}).items():
         if isinstance(scores, dict):
-            lines[f"Truth, {name}"] = f"AUC {scores['auc']:.3f}, average precision {scores['average_precision']:.3f}"
+            lines[f"Truth, {name.replace('K_directed', 'one-way')}"] = (
+                f"AUC {scores['auc']:.3f}, average precision {scores['average_precision']:.3f}"
+            )
     say()
     for name, value in lines.items():
         if value:

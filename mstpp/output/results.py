@@ -1,0 +1,161 @@
+"""Everything that a fit leaves in its results folder."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mstpp import __version__, analysis, graph
+from mstpp.arrays import Array
+from mstpp.events import Events
+from mstpp.output.formats import plain, write_csv, write_graphml, write_json
+
+if TYPE_CHECKING:
+    from mstpp.fitting import Fit
+
+RESULT_FILES = (
+    "edges.csv",
+    "ties.csv",
+    "nodes.csv",
+    "events.csv",
+    "network.graphml",
+    "fit.npz",
+    "report.html",
+    "summary.json",
+)
+_LEVEL = 0.05
+
+
+def write_results(
+    fit: "Fit",
+    staging: Path,
+    *,
+    command: str | None = None,
+    extra: Mapping[str, Any] | None = None,
+    seconds: Mapping[str, float] | None = None,
+    truth: pd.DataFrame | None = None,
+    seed: int = 0,
+    progress: Callable[[str, int, int | None], None] | None = None,
+) -> dict[str, Any]:
+    """Write `RESULT_FILES` in `staging`, and return the summary.
+
+    `extra` is merged into the summary, and its warnings are added to the fit's. `seconds` holds the
+    stages that came before the fit.
+    """
+    from mstpp.plots import report_html
+
+    times = {**(seconds or {}), **fit.seconds}
+
+    @contextmanager
+    def stage(key: str, title: str) -> Iterator[None]:
+        began = perf_counter()
+        if progress is not None:
+            progress(title, 0, None)
+        yield
+        times[key] = perf_counter() - began
+
+    with stage("edge_tests", "testing edges"):
+        edges = fit.edge_arrays
+    with stage("parents", "finding parents"):
+        parents = fit.parents
+    with stage("network", "finding ties and communities"):
+        ties, communities = analysis.ties(fit), graph.communities(fit, seed=seed)
+        summary = describe_events(fit.events) | _describe_fit(fit) | _describe_network(fit, communities)
+        if truth is not None:
+            summary["truth"] = _scores(fit, ties, truth)
+    with stage("write", "writing"):
+        nodes = _node_table(fit, communities)
+        for name, table in (("edges", fit.edges), ("ties", ties), ("nodes", nodes), ("events", parents)):
+            write_csv(table, staging / f"{name}.csv")
+        write_graphml(nodes, edges, staging / "network.graphml")
+        fit.save(staging / "fit.npz")
+    extra = dict(extra or {})
+    warnings = [*fit.events.warnings, *fit.warnings, *_truncation(fit), *extra.pop("warnings", ())]
+    summary = plain(summary | extra | {"warnings": list(dict.fromkeys(warnings))})
+    with stage("report", "checking the fit and making the report"):
+        page = report_html(fit, command=command, summary=summary, communities=communities, seed=seed)
+        (staging / "report.html").write_text(page, encoding="utf-8")
+    summary |= {"seconds": times, "command": command, "version": __version__}
+    write_json(summary, staging / "summary.json")
+    return summary
+
+
+def describe_events(events: Events) -> dict[str, Any]:
+    """Return the part of a summary that says what was read."""
+    window: Any = events.window
+    if events.dates:
+        window = np.datetime_as_string(np.round(np.multiply(window, 86_400)).astype("datetime64[s]"))
+    return {
+        "events_read": events.rows_read,
+        "events_used": len(events),
+        "dropped": dict(events.dropped),
+        "nodes": len(events.nodes),
+        "columns": dict(events.columns),
+        "notes": list(events.notes),
+        "window": list(window),
+        "time_unit": events.time_unit,
+        "distance_unit": events.distance_unit,
+    }
+
+
+def _describe_fit(fit: "Fit") -> dict[str, Any]:
+    names = "log_likelihood converged branching_ratio spectral_radius mean_lag mean_distance max_lag max_distance"
+    return {name: getattr(fit, name) for name in names.split()} | {
+        "shrinkage": fit.shrinkage,
+        "separate_self": fit.self_time is not None,
+        "p_left_out": fit.p_left_out.mean(),
+    }
+
+
+def _describe_network(fit: "Fit", communities: Array) -> dict[str, Any]:
+    edges = fit.edge_arrays
+    return {
+        "edges": len(edges["weight"]),
+        "significant_edges": np.count_nonzero((edges["source"] != edges["target"]) & (edges["q_value"] < _LEVEL)),
+        "communities": communities.max() + 1,
+        "reciprocity": asdict(graph.reciprocity(fit)),
+    }
+
+
+def _node_table(fit: "Fit", communities: Array) -> pd.DataFrame:
+    events, own = fit.events, fit.K.diagonal()
+    return pd.DataFrame(
+        {
+            "node": events.labels,
+            "events": events.counts,
+            "community": communities,
+            "background_events": np.bincount(events.node, fit.p_background, len(events.nodes)),
+            "self_weight": own,
+            "out_weight": np.maximum(fit.K.sum(axis=1) - own, 0),
+            "in_weight": np.maximum(fit.K.sum(axis=0) - own, 0),
+        }
+    )
+
+
+def _scores(fit: "Fit", ties: pd.DataFrame, truth: pd.DataFrame) -> dict[str, Any]:
+    def score(ranking: Any, directed: bool = False) -> graph.Recovery:
+        return graph.edge_recovery(ranking, truth, nodes=fit.nodes, directed=directed, unknown="ignore")
+
+    found = {"K": score(fit.K), "ties": score(ties)}
+    one_way = score(fit.K, directed=True)
+    if one_way.true_edges < 2 * found["K"].true_edges:
+        found["K_directed"] = one_way
+    counts = {name: getattr(found["K"], name) for name in ("pairs", "true_edges", "unknown_edges")}
+    return {
+        name: {"auc": each.auc, "average_precision": each.average_precision} for name, each in found.items()
+    } | counts
+
+
+def _truncation(fit: "Fit") -> list[str]:
+    lost = float(fit.p_left_out.mean())
+    if fit.max_parents is not None or lost < 1e-3:
+        return []
+    return [
+        f"To stay within the memory budget, P keeps only each event's likeliest parents, which leaves out {lost:.1%} "
+        "of its probability. K and events.csv are not affected; raise --memory to keep more."
+    ]
