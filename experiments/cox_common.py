@@ -101,7 +101,7 @@ def papers_models() -> dict[str, CoxHawkes]:
 
 
 def next_events_error(fit: CoxFit, test: Events, predictions: int, units: tuple[float, float] = (1, 1)) -> float:
-    """Return Miscouridou et al.'s RMSE in time plus RMSE in space, of the k-th simulated against the k-th true event."""
+    """Return Miscouridou et al.'s RMSE in time plus that in space, of the k-th simulated against the k-th true event."""
     errors, count = [], len(test)
     for seed in range(predictions):
         horizon = 4 * count * fit.events.duration / len(fit.events)

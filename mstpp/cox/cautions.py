@@ -19,7 +19,8 @@ def cautions(fit: CoxFit, evident: bool) -> Iterator[Warning]:
                 "That part has a level of its own, 'uncovered'." if grid.has_gaps else "They take their means there."
             )
             yield DataWarning(
-                f"The covariates are missing on {grid.uncovered_share:.1%} of the region, with {count:,} events. {remedy}"
+                f"The covariates are missing on {grid.uncovered_share:.1%} of the region, with {count:,} events. "
+                + remedy
             )
     if not evident or fit.space is None:
         return
@@ -47,6 +48,6 @@ def cautions(fit: CoxFit, evident: bool) -> Iterator[Warning]:
         )
     if fit.space.quantile(0.39) < 1.2 * events.resolution:
         yield FitWarning(
-            f"The space kernel is as narrow as the places are precise ({events.resolution:.3g} {events.distance_unit}). "
-            "What it calls triggering is a return to the same place."
+            f"The space kernel is as narrow as the places are precise ({events.resolution:.3g} "
+            f"{events.distance_unit}). What it calls triggering is a return to the same place."
         )

@@ -35,11 +35,11 @@ class Run:
 def infer(problem: Problem, run: Run, progress: Progress) -> tuple[CoxFit, bool]:
     """Return the fit, and whether it shows triggering beyond doubt. 64-bit JAX must be on."""
     rng = np.random.default_rng(run.seed)
-    progress("mode", 0, None)
+    progress("finding the best mode", 0, None)
     mode = best_mode(problem)
     for last in (False, True):
         guide, bounds, converged = fit_guide(
-            mode.target, mode.x, rng, run.max_steps, lambda n: progress("svi", n, None)
+            mode.target, mode.x, rng, run.max_steps, lambda n: progress("fitting by SVI", n, None)
         )
         mode = replace(mode, x=guide.mean)
         if last or (wider := resized(problem, mode, may_shrink=False)) is None:
@@ -49,10 +49,12 @@ def infer(problem: Problem, run: Run, progress: Progress) -> tuple[CoxFit, bool]
     diagnostics: dict[str, Any] = {}
     if run.method == "nuts":
         total, sizes = run.chains * (run.warmup + run.draws), (run.chains, run.warmup, run.draws)
-        positions, diverged = nuts.sample(mode.target, guide, rng, sizes, lambda n: progress("nuts", n, total))
+        positions, diverged = nuts.sample(
+            mode.target, guide, rng, sizes, lambda n: progress("sampling by NUTS", n, total)
+        )
     else:
         positions = guide.mean + guide.spread(rng.normal(size=(1, run.draws, len(guide.mean))))
-    progress("draws", 0, None)
+    progress("summarising the draws", 0, None)
     draws, background = _summarised(problem, mode, positions)
     if run.method == "nuts":
         diagnostics = {"diverged": diverged, **_mixing(draws)}

@@ -98,7 +98,7 @@ class CoxFit(Fit):
 
     @cached_property
     def posterior(self) -> pd.DataFrame:
-        """Each parameter's `mean`, `sd` and 90% interval (`lower`, `upper`); for NUTS, `r_hat` and `effective_size` too.
+        """Each parameter's `mean`, `sd` and 90% interval (`lower`, `upper`); for NUTS, `r_hat` and `effective_size`.
 
         The fields are left out, and so is K for more than 10 nodes: see `edges`.
         """

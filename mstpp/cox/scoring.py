@@ -17,12 +17,12 @@ if TYPE_CHECKING:
     from mstpp.cox.result import CoxFit
 
 OUTSIDE = "outside the region"
-# A test window that was read off its first event starts where the fit ends, if at most this many events would fit between.
+# A test window that was read off its first event starts where the fit ends, if the gap is worth fewer events.
 _ADJOINING = 10
 
 
 def aligned(fitted: Events, test: Events) -> Events:
-    """Return `test` in the plane, the region and the nodes of `fitted`, counting the events that have no place there."""
+    """Return `test` in the plane, the region and the nodes of `fitted`, counting the events left out."""
     if not isinstance(test, Events) or test.xy is None or fitted.region is None:
         raise InputError("The test events must be Events with places. Read them as the fitted ones were read.")
     if (test.dates, test.distance_unit) != (fitted.dates, fitted.distance_unit):
@@ -43,9 +43,21 @@ def aligned(fitted: Events, test: Events) -> Events:
     return kept
 
 
-def is_season(fitted: Events, test: Events) -> bool:
-    """Say whether `test` lies mostly in the fitted window, and so repeats it."""
-    return sum(test.window) / 2 < fitted.window[1]
+def placed(fitted: Events, test: Events, season: bool | None) -> tuple[Events, bool]:
+    """Return `test` on the fit's clock, and whether it is a new season: by default, if it lies mostly in the window."""
+    start, end = test.window
+    within = (start + end) / 2 < fitted.window[1]
+    if within if season is None else season:
+        shift = 0.0 if within and end > fitted.window[0] else start - fitted.window[0]
+        return replace(test, t=test.t - shift, window=(start - shift, end - shift)), True
+    if start < fitted.t[-1]:
+        raise InputError(
+            f"The test events start {fitted.t[-1] - start:.4g} {fitted.time_unit} before the fitted ones end. "
+            "Score only later events, or score them as a new season."
+        )
+    gap = (start - fitted.window[1]) * len(fitted) / fitted.duration
+    adjoins = len(test) and start == test.t[0] and gap < _ADJOINING
+    return replace(test, window=(fitted.window[1] if adjoins else start, end)), False
 
 
 def held_out_log_likelihoods(fit: "CoxFit", given: Events, season: bool | None) -> Array:
@@ -54,22 +66,8 @@ def held_out_log_likelihoods(fit: "CoxFit", given: Events, season: bool | None) 
     if len(test) < len(given):
         message = f"{len(given) - len(test):,} of {len(given):,} test events lie outside the fit's region or nodes."
         warnings.warn(f"{message} They are not scored.", DataWarning, stacklevel=3)
-    (start, end), past = test.window, slice(0, 0)
-    if is_season(fitted, test) if season is None else season:
-        if not is_season(fitted, test) or end <= fitted.window[0]:
-            shift = start - fitted.window[0]
-            test = replace(test, t=test.t - shift, window=(start - shift, end - shift))
-    elif start < fitted.t[-1]:
-        raise InputError(
-            f"The test events start at {start:.6g}, before the fitted ones end, at {fitted.t[-1]:.6g}. "
-            "Score only later events, or score them as a new season."
-        )
-    else:
-        adjoins = (
-            len(given) and start == given.t[0] and start - fitted.window[1] < _ADJOINING * fitted.duration / len(fitted)
-        )
-        test = replace(test, window=(fitted.window[1] if adjoins else start, end))
-        past = slice(int(np.searchsorted(fitted.t, test.window[0] - fit.max_lag)), None)
+    test, season = placed(fitted, test, season)
+    past = slice(0, 0) if season else slice(int(np.searchsorted(fitted.t, test.window[0] - fit.max_lag)), None)
 
     xy, history = np.asarray(test.xy), np.asarray(fitted.xy)[past]
     repeats = np.empty((len(test), 0)) if background.places is None else background.places.densities(test.node, xy)

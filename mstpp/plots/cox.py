@@ -1,4 +1,4 @@
-"""Figures of a Cox-Hawkes fit, in the events' units. Each takes ``ax=`` and returns it; `overview` arranges them all."""
+"""Figures of a Cox-Hawkes fit, in the events' units. Each takes ``ax=`` and returns it; `overview` arranges them."""
 
 from typing import TYPE_CHECKING, Any
 
