@@ -1,6 +1,8 @@
 """What the Cox-Hawkes experiments share: simulated processes with known fields, and scores of the next events."""
 
+import argparse
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -101,7 +103,7 @@ def papers_models() -> dict[str, CoxHawkes]:
 
 
 def next_events_error(fit: CoxFit, test: Events, predictions: int, units: tuple[float, float] = (1, 1)) -> float:
-    """Return Miscouridou et al.'s RMSE in time plus that in space, of the k-th simulated against the k-th true event."""
+    """Return Miscouridou et al.'s RMSE in time plus that in space, of the k-th simulated against the k-th true one."""
     errors, count = [], len(test)
     for seed in range(predictions):
         horizon = 4 * count * fit.events.duration / len(fit.events)
@@ -112,6 +114,23 @@ def next_events_error(fit: CoxFit, test: Events, predictions: int, units: tuple[
     return float(np.mean(errors))
 
 
-def mean_and_error(values: list[float]) -> str:
+def to_papers_units(fit: CoxFit) -> float:
+    """Return what each event adds to a log-likelihood when time runs to 50 and the bounding box is the unit square."""
+    return float(np.log(fit.background.grid.sides.prod() * fit.events.duration / 50))
+
+
+def run_parts(description: str | None, *parts: Callable[[], None]) -> None:
+    """Run the parts that the command line names, or all."""
+    known = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(known)}; by default all")
+    names = parser.parse_args().parts or list(known)
+    if unknown := set(names) - set(known):
+        parser.error(f"there is no part {unknown.pop()!r}")
+    for name in names:
+        known[name]()
+
+
+def mean_and_error(values: Array) -> str:
     """Format a mean with its standard error."""
     return f"{np.mean(values):.2f} ({np.std(values, ddof=1) / np.sqrt(len(values)):.2f})"

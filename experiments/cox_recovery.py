@@ -1,14 +1,11 @@
 """Does a Cox-Hawkes fit recover a known process? Run ``python -m experiments.cox_recovery [PART ...]``."""
 
-import argparse
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from experiments.common import output_path, print_table
-from experiments.cox_common import Process, checkerboard, onto_addresses
+from experiments.cox_common import Process, checkerboard, onto_addresses, run_parts
 from mstpp.arrays import Array
 from mstpp.cox import CoxFit, CoxHawkes
 from mstpp.cox.background import CoxBackground
@@ -109,12 +106,5 @@ def network() -> None:
     print_table("A 5-node Cox-Hawkes process; edges at q < 0.05", pd.DataFrame(rows, columns=columns))
 
 
-PARTS: dict[str, Callable[[], None]] = {part.__name__: part for part in (miscouridou, manring, coverage, null, network)}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
-    for name in parser.parse_args().parts or PARTS:
-        if name not in PARTS:
-            parser.error(f"there is no part {name!r}")
-        PARTS[name]()
+    run_parts(__doc__, miscouridou, manring, coverage, null, network)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from mstpp.atomic import whole_file
 from mstpp.errors import InputError, check_count
 
 if TYPE_CHECKING:
@@ -44,16 +45,8 @@ def command(
 
 
 def _write(table: "pd.DataFrame", path: Path) -> None:
-    """Write the whole file or none of it. The draft keeps the suffix, from which pandas chooses the compression."""
-    draft = path.with_name(f".partial-{path.name}") if path.is_file() or not path.exists() else path
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
+        with whole_file(path) as draft:
             table.to_csv(draft, index=False, sep="\t" if ".tsv" in path.suffixes else ",")
-            if draft != path:
-                draft.replace(path)
-        finally:
-            if draft != path:
-                draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror or error}. Choose another place.") from error

@@ -43,7 +43,7 @@ def outside_shares(
     first = np.searchsorted(radii, border_distance(region, xy))
     near = np.flatnonzero(first < RINGS)
     # Among many events a few directions for each will do, since no two circles are probed in the same ones.
-    directions = int(np.clip(_POINTS / max(np.sum(RINGS - first), 1), 1, 16 * SECTORS))
+    directions = int(np.clip(_POINTS / max(int(np.sum(RINGS - first)), 1), 1, 16 * SECTORS))
     directions -= directions % SECTORS if directions > SECTORS else 0
     shares = np.zeros((nodes, KNOTS, RINGS * sectors))
     for run in batches((RINGS - first[near]) * directions + RINGS * sectors, _POINTS):

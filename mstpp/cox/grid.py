@@ -39,7 +39,7 @@ class Grid(Record):
         covariates: Covariates | None,
     ) -> "Grid":
         """Lay out the grid and measure its pieces."""
-        edges = np.linspace(*np.reshape(region.bounds, (2, 2)), space_cells + 1).T
+        edges = np.linspace(region.bounds[:2], region.bounds[2:], space_cells + 1).T
         areas = [_cell_areas(shapely.intersection(zone, region.shape), edges) for zone in _zones(covariates)]
         rest = _cell_areas(region.shape, edges) - sum(areas)
         table = np.array([*areas, np.where(rest > 1e-12 * region.area, rest, 0)])

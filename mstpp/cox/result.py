@@ -94,7 +94,7 @@ class CoxFit(Fit):
 
     def scalars(self) -> dict[str, Array]:
         """Return the (chains, draws) values of each row of `posterior`."""
-        return {label: self.draws[name][(..., *index)] for label, name, index in self._rows}
+        return {label: np.moveaxis(self.draws[name], (0, 1), (-2, -1))[index] for label, name, index in self._rows}
 
     @cached_property
     def posterior(self) -> pd.DataFrame:

@@ -46,7 +46,8 @@ def spatial_field(fit: "CoxFit", *, covariates: bool = True, events: bool = True
     for ring in outline(grid.region):
         ax.plot(*ring.T, color=MUTED, linewidth=0.6)
     if events and data.xy is not None:
-        ax.scatter(*data.xy[spread(len(data), _MOST_POINTS)].T, s=1.5, color=TRIGGERED, linewidths=0)
+        some = data.xy[spread(len(data), _MOST_POINTS)]
+        ax.scatter(some[:, 0], some[:, 1], s=1.5, color=TRIGGERED, linewidths=0)
     title = "Smooth background" if covariates else "Spatial field"
     ax.set(title=title, xlabel=f"x ({data.distance_unit})", ylabel=f"y ({data.distance_unit})")
     return ax
@@ -85,7 +86,9 @@ def decay(fit: "CoxFit", axis: str = "time", *, ax: "Axes | None" = None) -> "Ax
         raise InputError("This model has no triggering, so there is no decay to plot. Fit one with trigger=True.")
     ax, data, in_time = _axes(ax), fit.events, axis == "time"
     kernel: Any = fit.time if in_time else fit.space
-    edges = np.linspace(0, min(1.3 * kernel.quantile(0.99), fit.max_lag if in_time else fit.max_distance), 150)
+    edges = np.linspace(
+        0, min(1.3 * kernel.quantile(0.99), fit.max_lag if in_time else fit.max_distance or np.inf), 150
+    )
     curves, (chains, draws) = [], fit.draws["K"].shape[:2]
     for chain, draw in zip(*np.divmod(spread(chains * draws, 200), draws), strict=True):
         one = {name: values[chain, draw] for name, values in fit.draws.items()}

@@ -10,12 +10,17 @@ import optax
 
 from mstpp.arrays import Array
 
+STEPS = 3
+BATCH = 128
+_PENALISED = 16
 _UNITS = 64
 _PENALTY = 10.0
+_DAMPING = 0.1
 _LAGS = np.array([0.3, 1.0, 3.0], np.float32)
 _WIDTHS = np.array([0.6, 1.2, 2.4], np.float32)
 _FEATURES = 2 + len(_LAGS) * len(_WIDTHS)
-_CHUNK = 256
+_CHUNK = 128
+_SHORT = (6, 12)
 _ADAM = optax.adam(2e-3, b1=0.5, b2=0.9)
 
 
@@ -41,11 +46,23 @@ class Critic(eqx.Module):
 
     cell: eqx.nn.LSTMCell
     read: eqx.nn.Linear
+    centre: jax.Array
+    whiten: jax.Array
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, points: Array, mask: Array) -> None:
         first, second = jax.random.split(jax.random.key(seed))
         self.cell = eqx.nn.LSTMCell(_FEATURES, _UNITS, key=first, dtype=jnp.float32)
         self.read = eqx.nn.Linear(_UNITS, "scalar", key=second, dtype=jnp.float32)
+        # The inputs rise and fall together, and the kernels' shapes show only in their small differences.
+        inputs = np.asarray(_describe_all(points, mask))[mask > 0, :-1]
+        variances, axes = np.linalg.eigh(np.cov(inputs.T, bias=True))
+        self.centre = jnp.asarray(inputs.mean(axis=0), jnp.float32)
+        self.whiten = jnp.asarray(axes / np.sqrt(variances + 2e-3 * variances.max() + 1e-6), jnp.float32)
+
+    def inputs(self, points: jax.Array, mask: jax.Array) -> jax.Array:
+        """Return one stream's whitened inputs, with the mask last."""
+        centre, whiten = jax.lax.stop_gradient((self.centre, self.whiten))
+        return jnp.column_stack([(describe(points, mask)[:, :-1] - centre) @ whiten * mask[:, None], mask])
 
     def __call__(self, stream: jax.Array) -> jax.Array:
         def step(state: Any, event: jax.Array) -> tuple[Any, jax.Array]:
@@ -56,32 +73,39 @@ class Critic(eqx.Module):
         return jax.lax.scan(step, (jnp.zeros(_UNITS, jnp.float32),) * 2, stream)[1].sum()
 
 
-def start_training(seed: int) -> tuple[Critic, Any]:
-    """Return a new critic and its optimiser's state."""
-    critic = Critic(seed)
+_describe_all = jax.jit(jax.vmap(describe))
+
+
+def start_training(seed: int, points: Array, mask: Array) -> tuple[Critic, Any]:
+    """Return a new critic, with inputs scaled to suit these padded streams, and its optimiser's state."""
+    critic = Critic(seed, points, mask)
     return critic, _ADAM.init(critic)
 
 
-@jax.jit
-def train(critic: Critic, state: Any, real: Any, fake: Any, blend: jax.Array) -> tuple[Critic, Any, jax.Array]:
+def train(critic: Critic, state: Any, real: Any, fake: Any, rng: np.random.Generator) -> tuple[Critic, Any, float]:
     """Take one step for each leading entry of `real` and `fake`, which are (points, mask) batches.
 
-    The penalty is taken at the mixtures of the first few streams that `blend` gives. Also return the mean
-    score of real streams less that of generated ones, which estimates the Wasserstein distance.
+    Also return the mean score of real streams less that of generated ones, which estimates the Wasserstein distance.
     """
+    critic, state, distance = _train(critic, state, real, fake, rng.random((STEPS, _PENALISED), np.float32))
+    return critic, state, float(distance)
 
+
+@jax.jit
+def _train(critic: Critic, state: Any, real: Any, fake: Any, blend: jax.Array) -> tuple[Critic, Any, jax.Array]:
     def loss(critic: Critic, real: jax.Array, fake: jax.Array, blend: jax.Array) -> tuple[jax.Array, jax.Array]:
         scores = jax.vmap(critic)(jnp.concatenate([real, fake]))
         distance = scores[: len(real)].mean() - scores[len(real) :].mean()
         between = blend[:, None, None] * real[: len(blend)] + (1 - blend[:, None, None]) * fake[: len(blend)]
         slope = jnp.sqrt(jnp.square(jax.vmap(jax.grad(critic))(between)).sum(axis=(1, 2)) + 1e-12)
-        return _PENALTY * jnp.square(jax.nn.relu(slope - 1)).mean() - distance, distance
+        penalty = _PENALTY * jnp.square(jax.nn.relu(slope - 1)).mean()
+        # Without a cost on its spread, the critic keeps what it learnt of earlier generators, and the two circle.
+        return penalty + _DAMPING * scores.var() - distance, distance
 
     def step(carry: Any, batch: Any) -> tuple[Any, jax.Array]:
         (critic, state), (real, fake, blend) = carry, batch
-        slopes, distance = jax.grad(loss, has_aux=True)(
-            critic, jax.vmap(describe)(*real), jax.vmap(describe)(*fake), blend
-        )
+        inputs = jax.vmap(critic.inputs)
+        slopes, distance = jax.grad(loss, has_aux=True)(critic, inputs(*real), inputs(*fake), blend)
         updates, state = _ADAM.update(slopes, state)
         return (eqx.apply_updates(critic, updates), state), distance
 
@@ -91,12 +115,15 @@ def train(critic: Critic, state: Any, real: Any, fake: Any, blend: jax.Array) ->
 
 @jax.jit
 def _scores(critic: Critic, points: jax.Array, mask: jax.Array) -> jax.Array:
-    return jax.vmap(critic)(jax.vmap(describe)(points, mask))
+    return jax.vmap(critic)(jax.vmap(critic.inputs)(points, mask))
 
 
 def score(critic: Critic, points: Array, mask: Array) -> Array:
-    """Score any number of padded streams, in chunks of one shape so that nothing is compiled twice."""
-    spare = -len(mask) % _CHUNK
-    points, mask = np.pad(points, ((0, spare), (0, 0), (0, 0))), np.pad(mask, ((0, spare), (0, 0)))
-    chunks = [_scores(critic, points[k : k + _CHUNK], mask[k : k + _CHUNK]) for k in range(0, len(mask), _CHUNK)]
-    return np.concatenate(chunks).astype(float)[: len(mask) - spare]
+    """Score any number of padded streams. Chunks have few shapes, and those of short streams skip most padding."""
+    sizes, scores = mask.sum(axis=1), np.zeros(len(mask))
+    order = np.argsort(-sizes)[: np.count_nonzero(sizes)]
+    for start in range(0, len(order), _CHUNK):
+        chunk = np.resize(order[start : start + _CHUNK], _CHUNK)
+        length = next(length for length in (*_SHORT, mask.shape[1]) if length >= sizes[chunk[0]])
+        scores[chunk] = _scores(critic, points[chunk, :length], mask[chunk, :length])
+    return scores

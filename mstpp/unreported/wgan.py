@@ -14,11 +14,9 @@ from mstpp.unreported import critic as critics
 from mstpp.unreported.process import Parameters, Sample, Scene, from_point, limits, to_point
 from mstpp.unreported.streams import Tiling, gradient
 
-_CRITIC_STEPS = 3
-_BATCH = 128
-_PENALISED = 24
 _GENERATOR_STREAMS = 256
-_LOSSES = 1024
+_LOSSES = 768
+_EXAMPLES = 2048
 _WARM_UP = 8
 _STEP = 0.06
 _EVENTS_A_ROUND = 8000
@@ -45,7 +43,8 @@ class _Game:
 
     def play(self, start: Array, rounds: int, rng: np.random.Generator) -> Array:
         """Train one critic against one generator. Return each round's point and Wasserstein distance."""
-        critic, state = critics.start_training(int(rng.integers(1 << 31)))
+        examples = rng.choice(self.tiling.cut(self.data, rng), _EXAMPLES)
+        critic, state = critics.start_training(int(rng.integers(1 << 31)), *self.tiling.pad(self.data, examples))
         point, power, path = np.clip(start, self.low, self.high), np.zeros(4), []
         for done in range(-_WARM_UP, rounds):
             parameters, (real, window) = from_point(point, self.scene.spatial), self._stretch(rng, point)
@@ -53,8 +52,7 @@ class _Game:
             ours, theirs = self.tiling.cut(draw.sample, rng), self.tiling.cut(real, rng)
             boxes = max(len(ours), len(theirs), 1)
             batches = self._batches(real, theirs, boxes, rng), self._batches(draw.sample, ours, boxes, rng)
-            blend = rng.random((_CRITIC_STEPS, _PENALISED), np.float32)
-            critic, state, distance = critics.train(critic, state, *batches, blend)
+            critic, state, distance = critics.train(critic, state, *batches, rng)
             if done < 0:
                 continue
 
@@ -68,7 +66,7 @@ class _Game:
             size = _STEP * 0.1 ** (done / rounds)
             step = size * slope / (np.sqrt(power / (1 - 0.95 ** (done + 1))) + 1e-12)
             point = np.clip(point + step, self.low, self.high)
-            path.append([*point, float(distance)])
+            path.append([*point, distance])
             self.tell()
         return np.array(path)
 
@@ -93,9 +91,9 @@ class _Game:
     def _batches(self, sample: Sample, streams: Array, boxes: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Draw batches from `boxes` boxes. The side with fewer streams has more empty boxes, and must show them."""
         streams = np.pad(streams, ((0, boxes - len(streams)), (0, 0)), constant_values=-1)
-        wanted = _CRITIC_STEPS * _BATCH
+        wanted = critics.STEPS * critics.BATCH
         points, mask = self.tiling.pad(sample, streams[np.resize(rng.permutation(boxes), wanted)])
-        return points.reshape(_CRITIC_STEPS, _BATCH, -1, 3), mask.reshape(_CRITIC_STEPS, _BATCH, -1)
+        return points.reshape(critics.STEPS, critics.BATCH, -1, 3), mask.reshape(critics.STEPS, critics.BATCH, -1)
 
 
 def train_wgan(

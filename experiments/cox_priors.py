@@ -1,0 +1,76 @@
+"""The shipped VAEs against the exact Gaussian process. Run ``python -m experiments.cox_priors [PART ...]``."""
+
+from time import process_time
+
+import jax
+import numpy as np
+import pandas as pd
+
+from experiments import cox_chicago
+from experiments.common import print_table
+from experiments.cox_common import Process, mean_and_error, run_parts
+from mstpp.arrays import Array
+from mstpp.cox import VAE, CoxHawkes
+from mstpp.cox.fields import correlation
+from mstpp.cox.training import paper_hyperpriors
+
+_DRAWS = 2000
+
+
+def _models() -> dict[str, CoxHawkes]:
+    return {"exact": CoxHawkes(), "VAE": CoxHawkes(time_field=VAE.shipped("time"), space_field=VAE.shipped("space"))}
+
+
+def _exact_draws(axis: str, vae: VAE) -> Array:
+    rng, fields = np.random.default_rng(0), []
+    hyper = (prior.sample(jax.random.key(k), (_DRAWS,)) for k, prior in enumerate(paper_hyperpriors(axis)))
+    for length, variance in zip(*map(np.asarray, hyper), strict=True):
+        with jax.enable_x64(True):
+            root = np.linalg.cholesky(correlation(vae.cells, float(length)))
+        field = root @ rng.normal(size=(vae.cells,) * vae.dimension)
+        fields.append(np.sqrt(variance) * (field @ root.T if vae.dimension == 2 else field))
+    return np.array(fields)
+
+
+def draws() -> None:
+    """How draws of each decoder compare with those of the process that it was trained on."""
+    rows = []
+    for axis in ("time", "space"):
+        vae = VAE.shipped(axis)
+        for name, fields in (("exact", _exact_draws(axis, vae)), ("VAE", vae.sample(_DRAWS))):
+            variance = np.mean(fields**2)
+            near = [np.mean(fields[:, gap:] * fields[:, :-gap]) / variance for gap in (1, 2, 4)]
+            rows.append((axis, name, variance, *near))
+    columns = ["field", "prior", "variance", "correlation at 1 cell", "at 2", "at 4"]
+    print_table(f"{_DRAWS} draws of each prior", pd.DataFrame(rows, columns=columns))
+
+
+def fits() -> None:
+    """Each prior's score on a second season of the same fields, and on Chicago."""
+    rows = []
+    for label, lengths in (("smooth fields", (10.0, 0.25)), ("rough fields", (3.0, 0.06))):
+        process, found = Process(background=700, K=0.3, lengths=lengths), []
+        for seed in range(4):
+            background = process.draw_background(seed)
+            train, test = process.draw(seed, background), process.draw(seed + 100, background)
+            pair = [model.fit(train, draws=300, seed=seed) for model in _models().values()]
+            found.append([(fit.log_expected_likelihood(test), fit.K[0, 0]) for fit in pair])
+        scores, K = np.transpose(found)
+        rows.append((label, mean_and_error(scores[0] - scores[1]), *map(mean_and_error, K)))
+    columns = ["data", "test score, exact less VAE", "K, exact", "K, VAE"]
+    print_table("Means (standard errors) of 4 data sets with K = 0.3", pd.DataFrame(rows, columns=columns))
+
+
+def chicago() -> None:
+    """The default model on Chicago, with each prior."""
+    rows = []
+    for name, model in _models().items():
+        began = process_time()
+        fit = cox_chicago.fitted(model)
+        seconds = round(process_time() - began)
+        rows.append((name, f"{cox_chicago.score(fit):.1f}", fit.K[0, 0], seconds))
+    print_table("Chicago", pd.DataFrame(rows, columns=["prior", "2023 score", "K", "CPU s"]))
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, draws, fits, chicago)
