@@ -60,9 +60,8 @@ def feuds() -> None:
             flagged.append(((table["p_value"] <= 0.05).sum() / (10 + 3 * 90), table["excess"].max()))
     share, excess = np.transpose(flagged)
     print(f"\nThe feud ranks first in {first} of 10 runs.")
-    print(
-        f"With meaningless labels, {share.mean():.1%} of all patterns have p <= 0.05; the largest excess is {excess.max():.1f}."
-    )
+    print(f"With meaningless labels, {share.mean():.1%} of all patterns have p <= 0.05.")
+    print(f"Their largest excess is {excess.max():.1f}.")
 
 
 if __name__ == "__main__":

@@ -40,9 +40,8 @@ def command(
         write_csv(trees.catalogue(background_only=background_only), staging / names[0])
 
     (low, high), sizes = analysis.branching_interval(fit), trees.cluster_sizes
-    say(
-        f"Triggered: {fit.branching_ratio:.1%} of events (95% interval {low:.1%} to {high:.1%}, given the model's shapes)."
-    )
+    interval = f"95% interval {low:.1%} to {high:.1%}, given the model's shapes"
+    say(f"Triggered: {fit.branching_ratio:.1%} of events ({interval}).")
     say(f"This draw: {len(sizes):,} of {len(fit.events):,} events are background.")
     say(f"Clusters of two or more: {(sizes > 1).sum():,}. The largest holds {sizes.max():,}.")
     say(saved.CAUTION)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from mstpp.cli.cluster import Scheduler, connect
 from mstpp.cli.options import Seed
 from mstpp.cli.saved import Folder, open_fit
 from mstpp.cli.terminal import progress_bar, say, warn
@@ -32,6 +33,7 @@ def command(
         int | None, typer.Option(min=2, metavar="N", help="Null samples. Default: 39 refits, or 99 rewirings.")
     ] = None,
     seed: Seed = 0,
+    scheduler: Scheduler = None,
 ) -> None:
     """Count the motifs of the event network, and test them against a null."""
     from mstpp import analysis
@@ -42,8 +44,10 @@ def command(
     levels = analysis.MOTIF_THRESHOLDS if sweep else threshold or [0.1]
     names = ["motifs.csv", *["motifs.png"] * sweep]
     fit = open_fit(folder, names)
-    with progress_bar() as progress:
-        table = analysis.motifs(fit, threshold=levels, null=null.value, samples=samples, seed=seed, progress=progress)
+    with connect(scheduler) as client, progress_bar() as progress:
+        table = analysis.motifs(
+            fit, threshold=levels, null=null.value, samples=samples, seed=seed, client=client, progress=progress
+        )
     with results_folder(folder, add=True) as staging:
         write_csv(table, staging / "motifs.csv")
         if sweep:

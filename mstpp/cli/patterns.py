@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from mstpp.cli import saved
+from mstpp.cli.cluster import Scheduler, connect
 from mstpp.cli.options import Seed
 from mstpp.cli.terminal import progress_bar, say, warn
 from mstpp.errors import InputError
@@ -26,6 +27,7 @@ def command(
     ] = True,
     chains: Annotated[int, typer.Option(min=0, metavar="N", help="Instances to list for each pattern and pair.")] = 5,
     seed: Seed = 0,
+    scheduler: Scheduler = None,
     sheet: saved.Sheet = None,
     encoding: saved.Encoding = None,
     delimiter: saved.Delimiter = None,
@@ -43,7 +45,7 @@ def command(
         fit = saved.with_table(fit, events, sheet, encoding, delimiter, header)
     elif len(fit.nodes) == 1:
         warn("The fit has one node, so every link is a repeat. Fit with --node, or give --attacker and --victim.")
-    with progress_bar() as progress:
+    with connect(scheduler) as client, progress_bar() as progress:
         found = analysis.patterns(
             fit,
             attacker=attacker,
@@ -52,6 +54,7 @@ def command(
             local=local,
             chains=chains,
             seed=seed,
+            client=client,
             progress=progress,
         )
     with results_folder(folder, add=True) as staging:

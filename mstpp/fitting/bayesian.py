@@ -157,11 +157,11 @@ class BayesianHawkes(Hawkes):
     def _result(self, chain: Chain, kept: list[Draws]) -> BayesianFit:
         start, design, n = chain.start, chain.design, len(chain.start.events)
         probability, counts, p_pair, p_background = (
-            sum(getattr(draws, name) for draws in kept) / len(kept)
+            np.mean([getattr(draws, name) for draws in kept], axis=0)
             for name in ("probability", "counts", "p_pair", "p_background")
         )
         weights = sparse.vstack([row for draws in kept for row in draws.weights], format="csr").tocsc()
-        edges = summarise_edges(design, weights, np.asarray(probability), len(kept))
+        edges = summarise_edges(design, weights, probability, len(kept))
         K = sparse.csr_array((edges["weight"], (edges["source"], edges["target"])), start.K.shape)
         K.eliminate_zeros()
         order = np.lexsort((-edges["weight"], edges["p_value"]))
@@ -174,7 +174,7 @@ class BayesianHawkes(Hawkes):
         own = kernels[1] if len(kernels) > 1 else (None, None)
         mean = np.zeros(len(design.loop))
         mean[design.tie] = edges["weight"]
-        chain.move_to(mean, np.asarray(counts), kernels)
+        chain.move_to(mean, counts, kernels)
         intensity, background = chain.intensity(), start.background_counts
 
         child, every = np.repeat(design.cell_child, np.diff(design.cell_starts)), np.arange(n)

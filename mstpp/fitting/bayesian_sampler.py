@@ -80,7 +80,9 @@ class Chain:
     def run(self, warmup: int, draws: int, tick: Callable[[], None]) -> Draws:
         """Sweep `warmup` times, then keep `draws` sweeps. `tick` is called after each."""
         design = self.design
-        kept = Draws(*(np.zeros(len(like)) for like in (self.weight, self.counts, design.lag, self.shape)))
+        kept = Draws(
+            np.zeros(len(self.weight)), np.zeros(len(self.counts)), np.zeros(len(design.lag)), np.zeros(len(self.shape))
+        )
         shares = np.zeros(len(design.cell_child))
         for sweep in range(-warmup, draws):
             probability = self._draw_edges()

@@ -110,9 +110,8 @@ def network(
     position = networkx.spring_layout(springs, iterations=200, seed=int(np.random.default_rng(seed).integers(2**31)))
     ax = axes_for(ax, 6.5, 5.5)
     areas = 15 + min(250, 5000 / max(len(drawn), 1)) * counts / max(counts[drawn].max(initial=0), 1)
-    ax.scatter(
-        *np.reshape([position[node] for node in drawn], (-1, 2)).T, areas[drawn], colours(community[drawn]), zorder=3
-    )
+    x, y = np.reshape([position[node] for node in drawn], (-1, 2)).T
+    ax.scatter(x, y, areas[drawn], colours(community[drawn]), zorder=3)
     for (u, v), share in zip(pairs, weight[shown] / weight[shown].max(initial=0), strict=True):
         style = {
             "arrowstyle": "-|>",

@@ -37,12 +37,6 @@ def test_sweep_and_no_variance(fit, null):
     assert (impossible["count"], impossible.z, impossible.p_value) == (0, 0, 1) and "no variance" in impossible.note
 
 
-def test_dask_gives_the_same_samples(fit):
-    distributed = pytest.importorskip("distributed")
-    with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
-        assert analysis.motifs(fit, samples=3, client=client).equals(analysis.motifs(fit, samples=3))
-
-
 @pytest.mark.parametrize("kind", ["temporal", "histogram", "bayesian", "cox", "known"])
 def test_the_model_null_works_on_every_saved_fit(kind, model, tmp_path):
     events = planted.plain(60, seed=1)

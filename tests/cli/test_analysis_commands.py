@@ -1,3 +1,5 @@
+import logging
+
 import networkx
 import numpy as np
 import pandas as pd
@@ -40,6 +42,21 @@ def test_motifs_from_the_saved_fit_alone(folder, fitted):
     assert table.z.tolist() == pytest.approx(mstpp.analysis.motifs(fitted[1], samples=3).z.tolist())
     assert run("motifs", folder, "--sweep", "--null", "ordered", "--samples", 2) == 0
     assert pd.read_csv(folder / "motifs.csv").threshold.nunique() == 8 and (folder / "motifs.png").exists()
+
+
+def test_null_samples_spread_over_dask_workers_and_stay_the_same(folder):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
+        for command, *options in (["motifs"], ["motifs", "--null", "degree"], ["patterns"]):
+            assert run(command, folder, *options, "--samples", 4) == 0
+            here = pd.read_csv(folder / f"{command}.csv")
+            (folder / f"{command}.csv").unlink()
+            assert run(command, folder, *options, "--samples", 4, "--scheduler", cluster.scheduler_address) == 0
+            pd.testing.assert_frame_equal(pd.read_csv(folder / f"{command}.csv"), here)
+        with distributed.Client(cluster) as client:
+            done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert len(done) == 2 and min(done.values()) > 0 and sum(done.values()) >= 12
 
 
 def test_decluster_keeps_the_files_columns(folder, fitted):
