@@ -12,7 +12,6 @@ from mstpp.backgrounds.uniform import FittedUniform
 from mstpp.errors import InputError
 from mstpp.events import Events, Region
 from mstpp.kernels import SpaceKernel, TimeKernel
-from mstpp.kernels.base import Kernel
 from mstpp.simulation.cascade import Brood, Cascade, keep
 from mstpp.simulation.result import Simulation, as_region, as_window, check_size, most_events
 
@@ -154,8 +153,8 @@ def simulate_fit(
         if fit.spectral_radius < 1:
             raise
         raise InputError(
-            f"The fit is explosive (spectral radius {fit.spectral_radius:.3g}), and its events run away in this window. "
-            "Simulate a shorter time, or refit with shrinkage or a shorter max_lag."
+            f"The fit is explosive (spectral radius {fit.spectral_radius:.3g}), and its events run away in this "
+            "window. Simulate a shorter time, or refit with shrinkage or a shorter max_lag."
         ) from error
     if start < window[0]:
         brood = keep(brood, np.flatnonzero(brood.t >= window[0]))
@@ -165,9 +164,9 @@ def simulate_fit(
     return Simulation(events, brood.parent)
 
 
-def check_kernel(name: str, kernel: Any, kind: type[Kernel]) -> None:
+def check_kernel(name: str, kernel: Any, kind: type) -> None:
     """Refuse a kernel of the wrong kind, or one that still waits for a fit to give it values."""
-    if not isinstance(kernel, kind):
+    if not issubclass(type(kernel), kind):
         raise InputError(f"{name} must be a {kind.__name__} from mstpp.kernels, but it is {kernel!r}.")
     if missing := [parameter for parameter, value in kernel.parameters.items() if value is None]:
         raise InputError(f"{type(kernel).__name__} has no value for {', '.join(missing)}. A simulation needs them all.")

@@ -55,7 +55,7 @@ class Bins:
         return cls(lags, distances, events.duration, min(1.0, MOST_PAIRS / max(pairs, 1)))
 
     def measure(self, sample: Sample, rng: np.random.Generator) -> Counts:
-        """Count pairs. Chance shuffles the places among the times, which cancels lasting hot spots and shared rhythms."""
+        """Count pairs. Chance shuffles places among times, which cancels lasting hot spots and shared rhythms."""
         t, xy, weights = sample
         total = max(float(weights.sum()), 1e-9)
         running = np.append(0, np.cumsum(weights))

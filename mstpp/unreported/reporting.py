@@ -111,9 +111,8 @@ def resolve(events: Events, reporting: Any, by: Any = None) -> Reporting:
                 "the same coordinates, or leave these events out by giving the districts as the region (--region)."
             )
         by_place = np.append(reporting.rates, 0)
-        return Reporting(
-            group, reporting.names or (), reporting.rates, lambda rng, size, xy: by_place[reporting.locate(xy)]
-        )  # type: ignore[arg-type]
+        names = list(reporting.names or ())
+        return Reporting(group, names, reporting.rates, lambda rng, size, xy: by_place[reporting.locate(xy)])
     if not isinstance(reporting, Real):
         raise InputError(f"reporting must be a rate, a mapping from labels to rates, or Districts, not {reporting!r}.")
     rate = check_rate(reporting)

@@ -78,11 +78,13 @@ class Correction:
             raise InputError("Hot spots need places, but the events have none.")
         check_positive("duration", duration)
         check_count("samples", samples)
-        shape = (cells, cells) if np.ndim(cells) == 0 else cells
-        for count in shape:  # type: ignore[union-attr]
+        shape = tuple(cells) if isinstance(cells, tuple | list) else (cells, cells)
+        if len(shape) != 2:
+            raise InputError(f"cells must be one number, or one for x and one for y, but it is {cells!r}.")
+        for count in shape:
             check_count("cells", count)
         low, high = np.reshape(scene.region.bounds, (2, 2))
-        edges = [np.linspace(a, b, count + 1) for a, b, count in zip(low, high, shape, strict=True)]  # type: ignore[arg-type]
+        edges = [np.linspace(a, b, count + 1) for a, b, count in zip(low, high, shape, strict=True)]
         # Independent runs add up to one run with a multiple of the background.
         events = samples * duration * parameters.background_rate / (1 - parameters.branching_ratio)
         runs, rng = int(np.ceil(events / _EVENTS_AT_ONCE)), np.random.default_rng(seed)
@@ -92,7 +94,7 @@ class Correction:
             draw = scene.report(scene.grow(pooled, rng, 0, duration), rng, 0)
             visible = scene.visible(draw.everything.xy, rng)
             for grid, xy in zip(counts, (draw.sample.xy, visible), strict=True):
-                grid += np.histogram2d(*xy.T, edges)[0] / samples  # type: ignore[union-attr]
+                grid += np.histogramdd(np.asarray(xy), edges)[0] / samples
         x, y = np.meshgrid(*[(axis[1:] + axis[:-1]) / 2 for axis in edges], indexing="ij")
         columns = {"cell": np.arange(x.size), "x": x, "y": y, "reported": counts[0], "total": counts[1]}
         table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})

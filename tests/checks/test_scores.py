@@ -6,7 +6,7 @@ import pytest
 import mstpp
 from mstpp import checks
 from mstpp.backgrounds.uniform import FittedUniform
-from mstpp.events import Projection
+from mstpp.events.projection import Projection
 from mstpp.kernels import Exponential, Gaussian
 
 

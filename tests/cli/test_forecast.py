@@ -5,7 +5,7 @@ import pytest
 
 import mstpp
 from mstpp.cli import main
-from mstpp.events import Projection
+from mstpp.events.projection import Projection
 from mstpp.simulation import example
 
 pytestmark = pytest.mark.filterwarnings("ignore::mstpp.DataWarning", "ignore::mstpp.FitWarning")

@@ -8,7 +8,7 @@ import shapely
 
 import mstpp
 from mstpp.cli import main
-from mstpp.events import Projection
+from mstpp.events.projection import Projection
 from mstpp.kernels import Exponential, Gaussian
 
 

@@ -18,6 +18,12 @@ TILING = Tiling(np.array([1.0, 0.1, 0.1]), np.array([4.0, 0.6, 0.6]))
 PARAMETERS = Parameters(1500.0, 0.5, 1.0, 0.125)
 
 
+def new_critic():
+    rng = np.random.default_rng(0)
+    sample = SCENE.draw(PARAMETERS, rng).sample
+    return critics.start_training(0, *TILING.pad(sample, TILING.cut(sample, rng)[:2048]))
+
+
 def estimated_gradient(score, records):
     rng, found = np.random.default_rng(0), []
     for _ in range(records):
@@ -47,7 +53,7 @@ def test_gradient_of_the_count_of_events_matches_theory():
 
 
 def test_the_critics_gradient_reaches_every_parameter_and_matches_finite_differences():
-    critic, state = critics.start_training(0)
+    critic, state = new_critic()
     rng = np.random.default_rng(0)
 
     def padded(parameters):
@@ -69,7 +75,7 @@ def test_the_critics_gradient_reaches_every_parameter_and_matches_finite_differe
 
 
 def test_padding_is_never_read():
-    critic, rng = critics.start_training(0)[0], np.random.default_rng(0)
+    critic, rng = new_critic()[0], np.random.default_rng(0)
     mask = (np.arange(LENGTH) < np.array([[0], [1], [5]])).astype(np.float32)
     points = rng.random((3, LENGTH, 3), np.float32)
     scores = critics.score(critic, points, mask)
