@@ -49,7 +49,10 @@ class Area:
                 )
             ring = shapely.segmentize(Region.box(west, south, east, north).shape, abs(east - west) / 32)
             return cls(
-                Region.polygon(shapely.transform(ring, lambda xy: np.column_stack(to_degrees(*xy.T, crs)))), True
+                Region.polygon(
+                    shapely.transform(ring, lambda xy: np.column_stack(to_degrees(xy[:, 0], xy[:, 1], crs)))
+                ),
+                True,
             )
         crosses_date_line = degrees and west > 0 > east
         return cls(Region.box(west, south, east + 360 * crosses_date_line, north), degrees)

@@ -12,13 +12,15 @@ from mstpp.events.numbers import is_missing, is_number
 from mstpp.events.patterns import find_pattern
 
 _SAMPLE = 200
+_RUN_TOGETHER = re.compile(r"\b(occ|occur|occurrence|event|incident|crime|call|start|begin|end|report)(?=date|time)")
 
 
 def tokens(name: str) -> tuple[str, ...]:
     """Return the words of a header in lower case, without accents or a unit in brackets."""
     name = re.sub(r"(?<=\S)\s*[(\[].*", "", name)
     name = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
-    return tuple(re.findall(r"[^\W\d_]+|\d+", "".join(c for c in name if not unicodedata.combining(c)).lower()))
+    name = _RUN_TOGETHER.sub(r"\1 ", "".join(c for c in name if not unicodedata.combining(c)).lower())
+    return tuple(re.findall(r"[^\W\d_]+|\d+", name))
 
 
 def words(name: str) -> set[str]:

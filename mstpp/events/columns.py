@@ -7,30 +7,23 @@ from functools import cached_property
 from numbers import Integral
 from typing import Any
 
-import numpy as np
-
 from mstpp.errors import InputError
-from mstpp.events.cells import kind_of, tokens, words
-from mstpp.events.dates import parse_dates
+from mstpp.events.cells import kind_of, tokens
 from mstpp.events.geography import GEOMETRY
 from mstpp.events.places import POINT
 from mstpp.events.source import Source
-from mstpp.events.times import PART_NAMES
-from mstpp.events.vocabulary import axis_rank, node_rank, time_rank
-
-_CLOCK_WORDS = {"time", "hhmm", "hora", "heure", "zeit", "uhrzeit"}
-_DATE_WORDS = {"date", "datum", "fecha", "dt", "day"}
+from mstpp.events.time_columns import TimeGuesser
+from mstpp.events.vocabulary import axis_rank, node_rank
 
 
 @dataclass(frozen=True)
 class Roles:
-    """Column positions. `place` is (x, y), or with `degrees` (longitude, latitude). `guessed` lists roles not named."""
+    """Column positions. `place` is (x, y), or with `degrees` (longitude, latitude)."""
 
     node: int | None
     time: tuple[int, ...]
     place: tuple[int, int] | None
     degrees: bool
-    guessed: frozenset[str]
 
     def describe(self, source: Source) -> dict[str, str]:
         """Return the column's name for each role."""
@@ -48,7 +41,7 @@ def find_column(source: Source, wanted: Hashable, flag: str) -> int:
         for same in (str, str.casefold, tokens):
             found = [c for c, name in enumerate(source.names) if same(name) == same(text) and same(text)]
             if found and not text.startswith("-"):
-                return _only(source, found, flag, f"Several columns are called {text!r}")
+                return source.only(found, flag, f"Several columns are called {text!r}")
     if re.fullmatch(r"[0-9]{1,9}", text) and int(text) < len(source.names):
         return int(text)
     raise InputError(f"{source.name} has no column {text!r} (given for {flag}). {_listing(source)}")
@@ -63,17 +56,8 @@ def _listing(source: Source) -> str:
     return f"It has no header, and its first row is: {cells}."
 
 
-def _only(source: Source, found: Sequence[int], flag: str, problem: str) -> int:
-    """Return the one column of `found`, where copies of a column count as one."""
-    if not all(source.sample[c].equals(source.sample[found[0]]) for c in found[1:]):
-        raise InputError(
-            f"{problem}: {', '.join(map(source.describe, found))}. Choose one with {flag}, by name or position."
-        )
-    return found[0]
-
-
 def find_roles(source: Source, given: Mapping[str, Any], places: bool) -> Roles:
-    """Return the roles, where `given` holds the user's node, time, x, y, lat and lon. `places` says if they are needed."""
+    """Return the roles. `given` holds the user's node, time, x, y, lat and lon, and `places` says if any are needed."""
     if (given["x"] is not None or given["y"] is not None) and (given["lat"] is not None or given["lon"] is not None):
         raise InputError("Both --x/--y and --lat/--lon are given. Give one pair.")
     named = {
@@ -86,12 +70,14 @@ def find_roles(source: Source, given: Mapping[str, Any], places: bool) -> Roles:
     if repeated := [c for c in used if used.count(c) > 1]:
         raise InputError(f"Column {source.describe(repeated[0])!r} is given for two roles. Each needs its own.")
     guesser = _Guesser(source, set(used))
+    if time:
+        TimeGuesser(source, {c: guesser.kinds[c] for c in (*time, *guesser.free())}).note_unused_clock(time)
     time = time or guesser.time()
     guesser.taken.update(time)
     place, degrees = guesser.place(named) if places else (None, False)
     guesser.taken.update(place or ())
     node = named.get("node") if given["node"] is not None else guesser.node()
-    return Roles(node, time, place, degrees, frozenset(role for role, wanted in given.items() if wanted is None))
+    return Roles(node, time, place, degrees)
 
 
 def _time_columns(source: Source, wanted: Any) -> tuple[int, ...]:
@@ -114,90 +100,14 @@ class _Guesser:
     def free(self, *kinds: str) -> list[int]:
         return [c for c, kind in enumerate(self.kinds) if c not in self.taken and (kind in kinds or not kinds)]
 
-    def best(self, ranks: Mapping[int, float], flag: str, role: str) -> int | None:
-        found = [c for c, rank in ranks.items() if rank == max(ranks.values())]
-        return _only(self.source, found, flag, f"Several columns could be the {role}") if found else None
-
     def time(self) -> tuple[int, ...]:
-        names, ranks, columns = self.source.names, {}, {}
-        for c in self.free():
-            rank = time_rank(names[c])
-            if (
-                self.kinds[c] == "date"
-                or (self.kinds[c] == "number" and rank >= 2)
-                or (rank >= 4 and self.kinds[c] != "clock")
-            ):
-                columns[c] = (c, *self._clock(c))
-                ranks[c] = rank + 0.5 * (len(columns[c]) > 1) - 4.5 * (self.kinds[c] in ("text", "blank"))
-        for parts in columns.values():
-            for c in parts[1:]:
-                ranks.pop(c, None)
-        # Year, month and day apart lose only to a column that is plainly the event's date.
-        if (split := self._split()) and max((rank for c, rank in ranks.items() if c not in split), default=0) < 2:
-            return split
-        if not ranks:
-            ranks = {
-                c: 0 for c in self.free("number") if tokens(names[c]) in (("day",), ("days",), ("seconds",), ("hours",))
-            }
-        if (chosen := self.best(ranks, "--time", "time")) is None:
+        guesser = TimeGuesser(self.source, {c: self.kinds[c] for c in self.free()})
+        if not (found := guesser.guess()):
             raise InputError(
-                f"{self.source.name} has no column that looks like a time: name one with --time. {_listing(self.source)}"
+                f"{self.source.name} has no column that looks like a time: name one with --time. "
+                + _listing(self.source)
             )
-        return columns.get(chosen, (chosen,))
-
-    def _parts(self, levels: Sequence[set[str]]) -> tuple[int, ...]:
-        """Return the columns named for each level in turn, as far as there is exactly one."""
-        parts = []
-        for level in levels:
-            found = [
-                c for c in self.free() if words(self.source.names[c]) & level and time_rank(self.source.names[c]) >= 0
-            ]
-            found = [c for c in found if not words(self.source.names[c]) & {"week", "weekday"}]
-            if len(found) > 1:
-                found = [c for c in found if len(tokens(self.source.names[c])) == 1]
-            if len(found) != 1 or found[0] in parts:
-                break
-            parts.append(found[0])
-        return tuple(parts)
-
-    def _split(self) -> tuple[int, ...]:
-        parts = self._parts(PART_NAMES)
-        if len(parts) < 3 or self.kinds[parts[2]] != "number":
-            return ()
-        return parts if len(parts) > 3 else (*parts, *self._clocks(set(), parts)[:1])
-
-    def _clock(self, date: int) -> tuple[int, ...]:
-        """Return the columns that give the time of day, if `date` holds only days."""
-        name, column = words(self.source.names[date]), self.source.sample[date]
-        if self.kinds[date] == "date":
-            if len(np.unique(np.nan_to_num(parse_dates(column.astype(str), "dmy").clock))) > 2:
-                return ()
-        elif not name & _DATE_WORDS or name & _CLOCK_WORDS:
-            return ()
-        found = self._clocks(name - _DATE_WORDS, (date,))
-        if found:
-            half = [
-                c for c in self.free("text") if set(self.source.sample[c].astype(str).str.upper()) <= {"AM", "PM", ""}
-            ]
-            return _only(self.source, found, "--time DATE,TIME", "Several columns could be the time of day"), *half[:1]
-        return tuple(c for c in self._parts(PART_NAMES[3:]) if self.kinds[c] == "number")
-
-    def _clocks(self, qualifiers: set[str], used: Sequence[int]) -> list[int]:
-        """Return the time-of-day columns that go with a date: "TIME OCC" for "DATE OCC", or else an unqualified one."""
-        header = {c: words(self.source.names[c]) for c in self.free() if c not in used}
-        clocks = [c for c in header if self.kinds[c] == "clock" or (header[c] & _CLOCK_WORDS and self._fits_clock(c))]
-        matching = [c for c in clocks if header[c] - _CLOCK_WORDS - {"of", "day"} == qualifiers]
-        lone = len(self.free("date")) <= 1
-        return matching or [c for c in clocks if header[c] <= _CLOCK_WORDS or (lone and self.kinds[c] == "clock")]
-
-    def _fits_clock(self, c: int) -> bool:
-        column = self.source.sample[c]
-        if self.kinds[c] == "date":
-            # Spreadsheets and databases give a bare time the date 1899-12-30 or the like.
-            return bool(np.nanmax(parse_dates(column.astype(str), "dmy").date, initial=-np.inf) < -2.2e15)
-        cells = [str(cell).strip() for cell in column.dropna() if str(cell).strip()]
-        fitting = sum(bool(re.fullmatch(r"\d{1,6}(\.0)?|0[.,]\d+|\d\d?[.,]\d\d?", cell)) for cell in cells)
-        return column.dtype.kind == "m" or (self.kinds[c] == "number" and fitting >= 0.8 * len(cells))
+        return found
 
     def place(self, named: Mapping[str, int]) -> tuple[tuple[int, int] | None, bool]:
         names, pairs, lone = self.source.names, [], []
@@ -226,28 +136,28 @@ class _Guesser:
             )
         if pairs:
             _, degrees, axes, ranks = max(pairs, key=lambda pair: (bool(set(pair[2]) & set(named)), *pair[:2]))
-            first, second = (self.best(each, f"--{axis}", axis) for axis, each in zip(axes, ranks, strict=True))
+            first, second = (self.source.best(each, f"--{axis}", axis) for axis, each in zip(axes, ranks, strict=True))
             return (int(first or 0), int(second or 0)), degrees
         points = [c for c in self.free("text") if self.source.sample[c].astype(str).str.fullmatch(POINT).mean() > 0.5]
-        if (point := self.best(dict.fromkeys(points, 0), "--lat and --lon", "place")) is not None:
+        if (point := self.source.best(dict.fromkeys(points, 0), "--lat and --lon", "place")) is not None:
             return (point, point), True
         if not self.source.named and len(self.free("number")) >= 2:
             raise InputError(
-                f"The place columns of {self.source.name} cannot be guessed: name them with --lat and --lon, or --x and "
-                f"--y, and the node with --node. {_listing(self.source)}"
+                f"The place columns of {self.source.name} cannot be guessed: name them with --lat and --lon, or "
+                f"--x and --y, and the node with --node. {_listing(self.source)}"
             )
         return None, False
 
     def node(self) -> int | None:
         sample, ranks = self.source.sample, {}
+        repeated = [c for c in self.free("text", "number") if 1 < sample[c].astype(str).nunique() <= len(sample) / 2]
         for c in self.free():
             rank = node_rank(self.source.names[c])
-            # A "type" that is nearly always the same, as in an earthquake catalogue, divides nothing.
-            if rank > 1 or (rank and self._kinds_of_event(c)):
+            # The "type" of an earthquake catalogue divides nothing, and a description may be free text.
+            if rank > 1 or (rank and self._kinds_of_event(c) and (rank == 1 or c in repeated)):
                 ranks[c] = rank
         if ranks:
-            return self.best(ranks, "--node", "node")
-        repeated = [c for c in self.free("text", "number") if 1 < sample[c].astype(str).nunique() <= len(sample) / 2]
+            return self.source.best(ranks, "--node", "node")
         if len(self.free()) == 1 and repeated and (self.kinds[repeated[0]] == "text" or not self.source.named):
             return repeated[0]
         if repeated:

@@ -18,6 +18,7 @@ ORDERS = ("dmy", "mdy", "ymd")
 
 _ROWS_AT_ONCE = 100_000
 _LONGEST = 80
+_PROOF = 6
 _HASH = np.random.default_rng(0).integers(1, 2**63, _LONGEST, np.uint64)
 # The column's date order applies to these rows. A short year has two digits.
 _OPEN, _OPEN_SHORT = 1, 2
@@ -28,13 +29,14 @@ class Stamps:
     """Dates and times of day in microseconds, which floats hold exactly. NaN marks a part that is absent or invalid.
 
     `date` is midnight since 1970, `clock` the time since midnight, and `offset` the lead over UTC.
-    `order` is the date order, where one was needed.
+    `order` is the date order, where one was needed, and `swapped` counts dates whose day and month were put back.
     """
 
     date: Array
     clock: Array
     offset: Array
     order: str | None = None
+    swapped: int = 0
 
 
 def parse_dates(column: pd.Series, order: str | None = None) -> Stamps:
@@ -53,13 +55,29 @@ def parse_dates(column: pd.Series, order: str | None = None) -> Stamps:
                 parts[:, at], kind[at], clock[at], offset[at] = _read(letters[rows], pattern)
 
     undecided = np.flatnonzero(kind)
-    date = midnight(*parts)
+    date, swapped = midnight(*parts), 0
     if len(undecided):
         short = kind[undecided] == _OPEN_SHORT
         readings = {each: _reordered(parts[:, undecided], short, each) for each in ([order] if order else ORDERS)}
-        order = order or _settle(readings, column, undecided)
+        stated, order = order, order or _settle(readings, column, undecided)
         date[undecided] = readings[order]
-    return Stamps(date, clock, offset, order)
+        converted = np.flatnonzero(np.isfinite(date) & (kind == 0))
+        if _half_converted(parts[:, converted], parts[:, undecided]):
+            if not stated:
+                raise InputError(
+                    f"In column {column.name!r}, only days up to the 12th are written like "
+                    f"{str(column.iloc[converted[0]])!r}, and only later ones like {str(column.iloc[undecided[0]])!r}. "
+                    "A spreadsheet has probably swapped day and month in the first kind. "
+                    f"Swap them back with --date-order {order}."
+                )
+            date[converted], swapped = midnight(*parts[[0, 2, 1]][:, converted]), len(converted)
+    return Stamps(date, clock, offset, order, swapped)
+
+
+def _half_converted(converted: Array, left: Array) -> bool:
+    """A spreadsheet that expects the other order converts the dates that it can, wrongly, and leaves the rest."""
+    enough = min(np.unique(parts, axis=1).shape[1] for parts in (converted[:, :5000], left[:, :5000])) >= _PROOF
+    return bool(enough and (converted[2] <= 12).all() and (left[:2].max(axis=0) > 12).all())
 
 
 def midnight(year: Array, month: Array, day: Array) -> Array:
@@ -139,7 +157,7 @@ def _settle(readings: dict[str, Array], column: pd.Series, rows: Array) -> str:
         if only_day.any() and only_month.any():
             raise InputError(
                 f"Column {column.name!r} has day-first dates such as {example(only_day)} and month-first ones such as "
-                f"{example(only_month)}. Mend the file, or choose one with --date-order dmy or mdy to leave out the rest."
+                f"{example(only_month)}. Mend the file, or leave out one kind with --date-order dmy or mdy."
             )
         orders = ["mdy" if only_month.any() else "dmy", "ymd"]
     elif "ymd" in orders and len(orders) > 1:
@@ -152,6 +170,7 @@ def _settle(readings: dict[str, Array], column: pd.Series, rows: Array) -> str:
         names = {"dmy": "day", "mdy": "month", "ymd": "year"}
         raise InputError(
             f"In column {column.name!r}, dates such as {example(differ)} could have the "
-            f"{' or the '.join(names[order] for order in orders)} first. Say which with --date-order {' or '.join(orders)}."
+            f"{' or the '.join(names[order] for order in orders)} first. "
+            f"Say which with --date-order {' or '.join(orders)}."
         )
     return orders[0]

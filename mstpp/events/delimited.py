@@ -16,46 +16,40 @@ from pandas.api.types import union_categoricals
 
 from mstpp.errors import InputError
 from mstpp.events import limits
-from mstpp.events.layout import find_layout
+from mstpp.events.layout import check_width, find_layout
 from mstpp.events.numbers import MISSING, decimal_marks
 from mstpp.events.source import SAMPLE_ROWS, Source, Use
-from mstpp.events.streams import Blob, find_encoding, text_pieces
+from mstpp.events.streams import Blob
+from mstpp.events.text import Text, find_encoding
 
 # In order of preference: with decimal commas, a comma splits the rows evenly too.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " "}
 _HEAD_CHARACTERS = 200_000
 _CELLS_AT_ONCE = 2_000_000
-_FALLBACKS = {"utf-8": "cp1252", "cp1252": "latin-1"}
+# From 3.1, pandas reads floats exactly without being asked.
+_EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 
 
 @dataclass(kw_only=True)
 class Delimited(Source):
-    """A text table. Its data starts `skip` characters in. `strict` means that the encoding was stated, not guessed."""
+    """A text table. Its data starts `skip` characters in."""
 
-    blob: Blob
-    encoding: str
-    strict: bool
+    text: Text
     delimiter: str
     skip: int
 
     def read(self, uses: Mapping[int, Use]) -> pd.DataFrame:
         """Return all rows of these columns: labels as categories, and numbers as floats if every cell is one."""
-        while True:
-            try:
-                frame = self._parse(uses)
-                break
-            except UnicodeError as error:
-                self.encoding = _next_encoding(self.blob, self.encoding, self.strict, error)
-            except pd.errors.ParserError as error:
-                cause = (
-                    "a quote that is never closed" if "EOF inside string" in str(error) else "rows that cannot be split"
-                )
-                raise InputError(
-                    f"{self.name} has {cause} ({str(error).split('error: ')[-1].strip()}). "
-                    "It may be cut short: mend it or save it again."
-                ) from error
-        if not self.strict and self.encoding in _FALLBACKS.values():
+        try:
+            frame = self._parse(uses)
+        except pd.errors.ParserError as error:
+            cause = "a quote that is never closed" if "EOF inside string" in str(error) else "rows that cannot be split"
+            raise InputError(
+                f"{self.name} has {cause} ({str(error).split('error: ')[-1].strip()}). "
+                "It may be cut short: mend it or save it again."
+            ) from error
+        if self.text.western:
             self.warnings.append(
                 "The file is not UTF-8, and was read as Western European text (cp1252). "
                 "If labels look wrong, name its code page with --encoding."
@@ -68,8 +62,8 @@ class Delimited(Source):
         types = {c: "category" if use == "label" else str for c, use in uses.items() if use != "number"}
         chunks: dict[int, list[pd.Series]] = {c: [] for c in sorted(uses)}
         malformed, rows = [self.malformed[:0]], 0
-        with closing(text_pieces(self.blob, self.encoding)) as pieces:  # type: ignore[type-var]
-            feed = _Feed(self.delimiter.join(map(str, range(spare + 1))) + "\n", pieces, self.skip, self.name)
+        with closing(self.text.pieces()) as pieces:
+            feed = _Feed(self.delimiter.join(map(str, range(spare + 1))) + "\n", pieces, self.skip)
             for chunk in pd.read_csv(
                 feed,
                 sep=r"\s+" if self.delimiter == " " else self.delimiter,
@@ -82,9 +76,9 @@ class Delimited(Source):
                 na_values={c: list(MISSING) for c, use in uses.items() if use == "number"},
                 decimal="," if self.decimal == "," != self.delimiter else ".",
                 skipinitialspace=True,
-                float_precision="round_trip",
                 low_memory=False,
                 chunksize=max(_CELLS_AT_ONCE // (spare + 1), 100),
+                **_EXACT,
             ):
                 extra = [cell for cell in chunk[spare].cat.categories if cell.strip()]
                 malformed.append(rows + np.flatnonzero(chunk[spare].isin(extra)))
@@ -112,8 +106,8 @@ def _joined(parts: list[pd.Series]) -> pd.Series:
 class _Feed(io.TextIOBase):
     """Gives the parser a header of our own and then the file's data, and keeps the end of it."""
 
-    def __init__(self, header: str, pieces: Iterator[str], skip: int, name: str) -> None:
-        self._pieces, self._name = chain([header], _after(pieces, skip)), name
+    def __init__(self, header: str, pieces: Iterator[str], skip: int) -> None:
+        self._pieces = chain([header], _after(pieces, skip))
         self.tail = ""
 
     def read(self, size: int | None = -1) -> str:
@@ -134,14 +128,8 @@ def open_delimited(
     blob: Blob, encoding: str | None, delimiter: str | None, decimal: str | None, header: bool | None
 ) -> Source:
     """Work out a text table's encoding, delimiter, header and decimal mark from its first lines."""
-    chosen = find_encoding(blob.head(), encoding)
-    strict = encoding is not None or chosen != "utf-8"
-    while True:
-        try:
-            text = _head(blob, chosen)
-            break
-        except UnicodeError as error:
-            chosen = _next_encoding(blob, chosen, strict, error)
+    whole = Text(blob, find_encoding(blob.head(), encoding))
+    text = _head(whole)
     delimiter = _NAMED.get(delimiter or "", delimiter)
     if delimiter is not None and (
         len(delimiter) != 1 or delimiter in '"\n\r' or delimiter.isalnum() or not delimiter.isascii()
@@ -156,6 +144,7 @@ def open_delimited(
         rows = [row[1:] if row[:1] == ["#"] else row for row in rows]
     layout = find_layout(rows, header, blob.name)
     width = len(layout.names)
+    check_width(rows[layout.first :], width, blob.name)
     body = [(row + [""] * width)[:width] for row in rows[layout.first :] if row]
     marks = decimal_marks(cell for row in body[:200] for cell in row[:200])
     return Delimited(
@@ -165,26 +154,16 @@ def open_delimited(
         sample=pd.DataFrame(body, columns=range(width), dtype=object),
         decimal=decimal or (marks.pop() if len(marks) == 1 else None),
         notes=[f"Skipped {layout.titles} title row{'s' * (layout.titles > 1)} above the table."] * bool(layout.titles),
-        blob=blob,
-        encoding=chosen,
-        strict=strict,
+        text=whole,
         delimiter=delimiter,
         skip=lead + [0, *ends][layout.first],
     )
 
 
-def _next_encoding(blob: Blob, encoding: str, strict: bool, error: UnicodeError) -> str:
-    if strict:
-        raise InputError(
-            f"{blob.name} is not valid {encoding} ({error}). It may be cut short or in another code page: see --encoding."
-        ) from error
-    return _FALLBACKS[encoding]
-
-
-def _head(blob: Blob, encoding: str) -> str:
+def _head(whole: Text) -> str:
     """Return whole lines from the start: enough to see past the titles, and never many megabytes."""
     text = ""
-    with closing(text_pieces(blob, encoding)) as pieces:  # type: ignore[type-var]
+    with closing(whole.pieces()) as pieces:
         for piece in pieces:
             text += piece
             if len(text) > (_HEAD_CHARACTERS if text.count("\n") > 200 else 4 * limits.LINE_CHARACTERS):
@@ -211,10 +190,10 @@ def _split(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
 
 def _find_delimiter(text: str) -> str:
     """Return the delimiter that gives the most rows one width above 1."""
-    shares = {}
+    shares: dict[str, float] = {}
     for delimiter in _DELIMITERS:
         widths = [len(row) for row in _split(text, delimiter)[0] if row]
-        width, count = max(Counter(w for w in widths if w > 1).items(), key=lambda each: each[::-1], default=(1, 0))
+        count = max(Counter(width for width in widths if width > 1).values(), default=0)
         # Dates and labels hold spaces, so spaces count only where nothing else splits the rows and no header objects.
         doubtful = delimiter == " " and (max(shares.values()) > 0.3 or widths[:1] == [1])
         shares[delimiter] = 0.0 if doubtful else count / max(len(widths), 1)

@@ -1,6 +1,7 @@
 """Points and polygons from GeoJSON, GeoDataFrames, shapefiles and GeoPackages, and changes of coordinates."""
 
 import json
+import re
 import zipfile
 from os import PathLike
 from pathlib import Path
@@ -15,7 +16,8 @@ from mstpp.arrays import Array
 from mstpp.errors import InputError, import_extra
 from mstpp.events import limits
 from mstpp.events.projection import Projection
-from mstpp.events.streams import Blob, find_encoding
+from mstpp.events.streams import Blob
+from mstpp.events.text import find_encoding
 
 DEGREES = "EPSG:4326"
 # Columns made from a geometry carry this prefix, and outrank any other coordinates.
@@ -50,13 +52,16 @@ def to_degrees(x: Array, y: Array, crs: Any) -> tuple[Array, Array]:
     return np.where(known, lon, np.nan), np.where(known, lat, np.nan)
 
 
-def is_geojson(head: bytes) -> bool:
-    """Return whether a file starts as a JSON object does."""
-    return "".join(head.decode(find_encoding(head, None), "ignore").split()).lstrip("\x1e").startswith('{"')
+def is_json(head: bytes) -> bool:
+    """Return whether a file starts as a JSON object, or a list of them, does."""
+    return bool(re.match(r'[\s\x1e]*(\[\s*)?\{\s*"', head.decode(find_encoding(head, None) or "utf-8", "ignore")))
 
 
 def _features(blob: Blob) -> tuple[list[dict[str, Any]], str | None]:
-    """Return the features of a GeoJSON file, or of one with a feature on each line, and the system that it states."""
+    """Return the features of a GeoJSON file and the system that it states.
+
+    Features may also come in a list, or one on each line, and so may plain records, which have no shape.
+    """
     data = blob.whole()
     try:
         try:
@@ -64,23 +69,29 @@ def _features(blob: Blob) -> tuple[list[dict[str, Any]], str | None]:
         except json.JSONDecodeError as error:
             if error.msg != "Extra data" and not data.startswith(b"\x1e"):
                 raise
-            document = {"features": [json.loads(line.strip(b"\x1e")) for line in data.splitlines() if line.strip()]}
+            document = [json.loads(line.strip(b"\x1e")) for line in data.splitlines() if line.strip()]
+        if isinstance(document, list):
+            document = {"features": [each if "geometry" in each else _shapeless(each) for each in document]}
         if "features" in document:
             features = document["features"]
-        else:
+        elif "type" in document:
             features = [document if "geometry" in document else {"geometry": document}]
+        else:
+            raise ValueError("it is neither features nor a list of records")
         features = [
             {"geometry": each["geometry"], "properties": dict(each.get("properties") or {})} for each in features
         ]
         return features, ((document.get("crs") or {}).get("properties") or {}).get("name")
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(
-            f"{blob.name} is not valid GeoJSON ({error!r}). It may be cut short: save it again."
-        ) from error
+        raise InputError(f"{blob.name} is not valid GeoJSON ({error}). It may be cut short: save it again.") from error
 
 
-def points_of_geojson(blob: Blob) -> pd.DataFrame:
-    """Return the properties of point features, with their coordinates as two more columns."""
+def _shapeless(record: dict[str, Any]) -> dict[str, Any]:
+    return {"geometry": None, "properties": record}
+
+
+def table_of_json(blob: Blob) -> pd.DataFrame:
+    """Return records, or the properties of point features with their coordinates as two more columns."""
     features, crs = _features(blob)
     xy = np.full((len(features), 2), np.nan)
     try:
@@ -102,7 +113,7 @@ def points_of_geojson(blob: Blob) -> pd.DataFrame:
         if any(isinstance(cell, list | dict) for feature in features for cell in feature["properties"].values())
         else frame
     )
-    return _with_points(frame, xy[:, 0], xy[:, 1], crs)
+    return frame if np.isnan(xy).all() else _with_points(frame, xy[:, 0], xy[:, 1], crs)
 
 
 def points_of_frame(frame: pd.DataFrame) -> pd.DataFrame:
@@ -161,7 +172,7 @@ def read_shapes(source: Any, degrees: bool, crs: Any = None) -> pd.DataFrame:
     `crs` is the system of polygons that state none and cannot be degrees.
     """
     name = "The table of polygons" if isinstance(source, pd.DataFrame) else str(source)
-    if not isinstance(source, pd.DataFrame) and is_geojson((blob := Blob.of(Path(source).expanduser())).head()):
+    if not isinstance(source, pd.DataFrame) and is_json((blob := Blob.of(Path(source).expanduser())).head()):
         features, stated = _features(blob)
         frame = pd.DataFrame([feature["properties"] for feature in features])
         try:

@@ -1,6 +1,8 @@
 """Node labels: as typed, in natural order."""
 
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from numbers import Real
 from typing import Any
@@ -14,6 +16,8 @@ from mstpp.events import limits
 from mstpp.events.sources import as_text
 
 _DIGITS = re.compile(r"([0-9]+)")
+# Exports write ="007" to stop a spreadsheet from making it 7.
+_AS_FORMULA = re.compile(r'\A="([^"]*)"\Z')
 
 
 def read_labels(column: pd.Series, typed: bool) -> tuple[Array, list[Hashable]]:
@@ -28,10 +32,17 @@ def read_labels(column: pd.Series, typed: bool) -> tuple[Array, list[Hashable]]:
     limits.check_nodes(len(distinct))
     found = [label.item() if isinstance(label, np.generic) else label for label in distinct.tolist()]
     if not typed:
-        found = [as_text(label) for label in found]
+        found = _one_spelling([_AS_FORMULA.sub(r"\1", as_text(label)) for label in found])
     labels = sorted({label for label in found if not isinstance(label, str) or label.strip()}, key=natural_key)
     position = {label: k for k, label in enumerate(labels)}
     return np.array([*(position.get(label, -1) for label in found), -1], np.int32)[codes], labels
+
+
+def _one_spelling(labels: list[str]) -> list[str]:
+    """Join labels that look the same, but hold an accent as part of its letter in one and apart in the other."""
+    composed = {label: unicodedata.normalize("NFC", label) for label in labels}
+    spellings = Counter(composed.values())
+    return [composed[label] if spellings[composed[label]] > 1 else label for label in labels]
 
 
 def natural_key(label: Any) -> tuple[Any, ...]:

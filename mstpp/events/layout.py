@@ -73,7 +73,24 @@ def find_layout(rows: Sequence[Sequence[str]], header: bool | None, name: str) -
     if found is None:
         found = filled[0]
     names = [cell.strip() for cell in rows[found]]
+    if len(names) == width - 1 and _numbered([rows[k] for k in filled if k > found]):
+        names.insert(0, "")
     return Layout(names, True, found + 1, filled.index(found))
+
+
+def _numbered(rows: Sequence[Sequence[str]]) -> bool:
+    """Return whether rows start with their own numbers, which R writes with no header above them."""
+    return any(row[-1].strip() for row in rows) and all(row[0].strip() == str(k) for k, row in enumerate(rows, 1))
+
+
+def check_width(rows: Sequence[Sequence[str]], width: int, name: str) -> None:
+    """Refuse a table in which most rows overrun the header, before their cells mislead any guess."""
+    long = [row for row in rows if any(cell.strip() for cell in row[width:])]
+    if 2 * len(long) > sum(map(bool, rows)):
+        raise InputError(
+            f"Most rows of {name} have more cells than its header's {width}, such as {long[0][:12]}. "
+            "A delimiter inside a value, or a decimal comma, needs quotes around it."
+        )
 
 
 def is_total(cell: object) -> bool:

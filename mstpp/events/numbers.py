@@ -11,7 +11,8 @@ from mstpp.arrays import Array
 from mstpp.errors import InputError
 
 _BLANKS = ("", "NA", "N/A", "NaN", "NaT", "NULL", "None", "#N/A", "#VALUE!", "<NA>", "\\N", "-", "--", ".", "?")
-MISSING = frozenset({*_BLANKS, *map(str.lower, _BLANKS)})
+_WITHHELD = ("(null)", "Unknown", "Missing", "Redacted", "Withheld", "Not available")
+MISSING = frozenset(case(word) for word in (*_BLANKS, *_WITHHELD) for case in (str, str.lower, str.upper))
 
 _SPACERS = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f](?=\d{3}(?!\d))")
 _WRITTEN = {

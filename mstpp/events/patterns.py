@@ -33,7 +33,7 @@ _YEAR = r"(?P<year>\d{4}|\d\d(?![:\d]))"
 _DATES = [
     re.compile(pattern + r"(?!\d)", re.IGNORECASE)
     for pattern in (
-        r"(?P<year>\d{4})[-/.年 ] ?(?P<month>\d\d?)[-/.月 ] ?(?P<day>\d\d?)日?",
+        r"(?P<year>\d{4})[-/.:年 ] ?(?P<month>\d\d?)[-/.:月 ] ?(?P<day>\d\d?)日?",
         r"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?(?P<third>\d{4}|\d\d)",
         rf"{_DAY}[-/\s]*(?:of |de )?{_NAME}[-/,\s]*(?:de )?{_YEAR}",
         rf"{_NAME}[-/\s]*{_DAY}[-/,\s]+{_YEAR}",
@@ -85,7 +85,7 @@ class Pattern:
 @lru_cache(maxsize=4096)
 def find_pattern(text: str) -> Pattern | None:
     """Return the pattern of a date, a time of day or both, or None for any other text."""
-    text = text.rstrip()
+    text = text.rstrip().removesuffix(" Uhr").removesuffix(" hrs")
     parts = _match(text, _LEAD.match(text).end()) if len(text) < 80 else []  # type: ignore[union-attr]
     spans = {name: part.span(name) for part in parts for name, value in part.groupdict().items() if value}
     words = {name: text[slice(*spans.pop(name))].lower() for name in _WORDS if name in spans}

@@ -116,8 +116,8 @@ def _placeholders(x: Array, y: Array, degrees: bool) -> Array:
         return found
     for axis, suspect in zip((x, y), marked, strict=True):
         low, high = np.quantile(axis[rest], [0.02, 0.98])
-        # On a small grid, 0 is a real place one step beyond the others.
-        margin = max(high - low, 2.0 if not (axis[rest] % 1).any() else 0.0)
+        # On a small grid, 0 and -1 are real places just beyond the others.
+        margin = max(high - low, 3.0 if not (axis[rest] % 1).any() else 0.0)
         found |= suspect & ((axis < low - margin) | (axis > high + margin))
     return found
 
@@ -143,7 +143,8 @@ def _edge(distance: Array, gap: float, floor: float, strict: bool) -> float:
     for k in np.flatnonzero(ratios[: max(most, 0)] > np.log(gap))[::-1]:
         inner = ratios[k + 1 : k + 1 + min(_TAIL, len(ratios) // 3 + 1)]
         explained = max(10 * np.mean(inner * np.arange(1, len(inner) + 1)), 5 * inner[0])
-        lone = (distance >= ordered[k]).sum() <= max(_FEW, _FAR_SHARE * len(distance))
+        # A geocoder sends every address that it cannot find to one point, so a heap on a few points is lone too.
+        lone = k < _FEW or (distance >= ordered[k]).sum() <= _FAR_SHARE * len(distance)
         if ordered[k] > floor and (not strict or (lone and ratios[k] > explained)):
             return float(ordered[k + 1])
     return np.inf

@@ -1,5 +1,6 @@
 """What a user should know about events before fitting them."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,14 +9,16 @@ from mstpp.arrays import Array
 from mstpp.events.table import Events
 from mstpp.events.units import format_duration
 
-# What databases and spreadsheets write for "unknown": 0001-01-01, 1753-01-01, 1899-12-30 to 1900-01-01, 1970-01-01, 9999-12-31.
-_PLACEHOLDER_DAYS = (-719_162, -79_257, -25_569, -25_568, -25_567, 0, 2_932_896)
+# What databases and spreadsheets write for "unknown":
+# 0001-01-01, 1753-01-01, 1899-12-30 to 1900-01-01, 1970-01-01 and 9999-12-31.
+PLACEHOLDER_DAYS = (-719_162, -79_257, -25_569, -25_568, -25_567, 0, 2_932_896)
+_ROUNDED_ID = re.compile(r"\d[.,]\d+[eE]\+[1-9]\d")
 _HEAPS = {1: "midnight", 24: "the hour", 48: "the hour or half hour", 96: "a quarter hour"}
 
 
 def placeholder_dates(t: Array) -> Array:
     """Return which dates stand for "unknown": a conventional day that lies well outside the rest."""
-    suspect = np.isin(np.floor(t), _PLACEHOLDER_DAYS)
+    suspect = np.isin(np.floor(t), PLACEHOLDER_DAYS)
     rest = t[np.isfinite(t) & ~suspect] if suspect.any() else t[:0]
     if not len(rest):
         return np.zeros(len(t), bool)
@@ -50,12 +53,21 @@ def doubts(events: Events) -> Iterator[str]:
                 f"{format_duration(bulk, events)}. Empty time passes for clustering: check for stray dates, and set "
                 "--from and --to to the period that was observed."
             )
-    if size >= 50 and np.count_nonzero(events.counts) > 0.9 * size:
+    yield from _doubtful_labels(events)
+
+
+def _doubtful_labels(events: Events) -> Iterator[str]:
+    if rounded := next((label for label in events.nodes if _ROUNDED_ID.fullmatch(str(label))), None):
+        yield (
+            f"Labels such as {rounded!r} look like long ids that lost digits in a spreadsheet, which can merge nodes. "
+            "Use the original export if you have it."
+        )
+    if len(events) >= 50 and np.count_nonzero(events.counts) > 0.9 * len(events):
         yield "Nearly every event has a node of its own. The node column may identify events: name another with --node."
     spelt: dict[str, str] = {}
     for label in events.nodes:
         if isinstance(label, str) and spelt.setdefault(label.casefold(), label) != label:
-            yield f"Labels such as {spelt[label.casefold()]!r} and {label!r} differ only in case, and are different nodes."
+            yield f"Labels such as {spelt[label.casefold()]!r} and {label!r} differ only in case, and are kept apart."
             break
 
 

@@ -18,6 +18,7 @@ from mstpp.events.labels import positions_among, read_labels
 from mstpp.events.places import Places, read_places
 from mstpp.events.projection import Projection
 from mstpp.events.rows import Rows
+from mstpp.events.selection import completed, select_nodes, select_period, select_places
 from mstpp.events.source import Source, Use
 from mstpp.events.sources import open_table
 from mstpp.events.table import Events
@@ -125,7 +126,7 @@ def read_events(
     if clock.dates:
         rows.drop(quality.placeholder_dates(t), "placeholder date")
     rows.drop(codes < 0, "missing node")
-    window = _select_period(rows, t, clock, start, end)
+    window = select_period(rows, t, clock, start, end)
 
     where, area = None, None
     if roles.place is not None:
@@ -133,7 +134,7 @@ def read_events(
         where = read_places(pair[0], pair[1], roles.degrees, crs, table.decimal)
         rows.drop_unknown(np.isnan(where.x + where.y), pair, "location", "Check --x and --y, or --lat and --lon.")
         area = None if region is None else Area.of(region, where.degrees, crs)
-        _select_places(rows, where, area, like, keep_far)
+        select_places(rows, where, area, like, keep_far)
     elif region is not None:
         raise InputError("A region is given, but the events have no places. Name their columns, or drop --region.")
     _check_like(like, clock, where)
@@ -146,7 +147,7 @@ def read_events(
     events = _assemble(rows, t, codes, labels, where if places else None, area, like, window, clock.dates)
     if drop_duplicates:
         events = events.select(~quality.duplicates(events), "duplicate")
-    events = _select_nodes(events, min_events, max_events, nodes is not None, window, area is None and like is None)
+    events = select_nodes(events, min_events, max_events, nodes is not None, window, area is None and like is None)
     remarks = [table, clock, *([where] if where and places else [])]
     described = replace(roles, degrees=bool(where and where.degrees and (roles.degrees or crs in (None, "degrees"))))
     events = replace(
@@ -219,41 +220,6 @@ def _check_like(like: Events | None, clock: TimeReader, where: Places | None) ->
         raise InputError("The two sets of events have different kinds of time or place. Give both in the same form.")
 
 
-def _select_period(rows: Rows, t: Array, clock: TimeReader, start: Any, end: Any) -> tuple[float | None, float | None]:
-    first = last = None
-    if start is not None:
-        first = clock.bound(start, "--from")[0]
-        rows.drop(t < first, "before --from")
-    if end is not None:
-        opening, last = clock.bound(end, "--to")
-        rows.drop(t >= last if last > opening else t > last, "after --to")
-    if first is not None and last is not None and first >= last:
-        raise InputError(f"--from is {start} and --to is {end}, which leaves no time between them. Swap or widen them.")
-    return first, last
-
-
-def _select_places(rows: Rows, where: Places, area: Area | None, like: Events | None, keep_far: bool) -> None:
-    rows.drop(where.placeholders(), "placeholder location")
-    rows.drop(where.impossible(), "impossible location")
-    if area is not None:
-        rows.drop(~area.contains(where), "outside the region")
-    elif like is not None and like.region is not None:
-        x, y = (where.x, where.y) if like.projection is None else like.projection.to_plane(where.y, where.x)
-        rows.drop(~like.region.contains(x, y), "outside the region")
-    elif not keep_far:
-        far, doubtful = where.far_off(rows.keep)
-        if far.any():
-            rows.warnings.append(
-                f"{far.sum():,} lone far-off points are left out, such as data row {far.argmax()}. --keep-far keeps them."
-            )
-        rows.drop(far, "far-off location")
-        if (doubtful := doubtful & ~far).any():
-            rows.warnings.append(
-                f"{doubtful.sum():,} events lie far from all the rest, such as data row {doubtful.argmax()}, and stretch "
-                "the region. If they are errors, leave them out with --region."
-            )
-
-
 def _assemble(
     rows: Rows,
     t: Array,
@@ -277,37 +243,4 @@ def _assemble(
             raise InputError("Some places are too far from the rest to share a map. Select an area with --region.")
         region = area.in_plane(projection, xy) if area else like.region if like else None
     events = Events.from_arrays(t[row], xy, codes[row], nodes=labels, region=region, dates=dates, projection=projection)
-    return replace(events, row=row[events.row], window=_window(window, events), dropped=rows.dropped)
-
-
-def _window(given: tuple[float | None, float | None], events: Events) -> tuple[float, float]:
-    return events.window[0] if given[0] is None else given[0], events.window[1] if given[1] is None else given[1]
-
-
-def _select_nodes(
-    events: Events,
-    least: int | None,
-    most: int | None,
-    declared: bool,
-    window: tuple[float | None, float | None],
-    own_region: bool,
-) -> Events:
-    """Leave out nodes by their number of events. A default window and region then shrink to the events that stay."""
-    counts, size = events.counts, len(events)
-    few, many = counts < (least or 0), counts > (most or size)
-    wanted = ~few & ~many & ((counts > 0) | declared)
-    if not counts[wanted].any():
-        raise InputError(
-            f"No node has the number of events asked for: they have from {counts[counts > 0].min():,} to "
-            f"{counts.max():,}. Widen --min-events and --max-events."
-        )
-    for unwanted, reason in ((few, "node has fewer than --min-events"), (many, "node has more than --max-events")):
-        if unwanted.any():
-            events = events.select(~unwanted[events.node], reason)
-    if len(events) < size:
-        tight = Events.from_arrays(
-            events.t, events.xy, region=None if own_region else events.region, dates=events.dates
-        )
-        events = replace(events, window=_window(window, tight), region=tight.region)
-    renumbered = (np.cumsum(wanted) - 1).astype(np.int32)
-    return replace(events, node=renumbered[events.node], nodes=tuple(events.labels[wanted]))
+    return replace(events, row=row[events.row], window=completed(window, events), dropped=rows.dropped)

@@ -1,6 +1,6 @@
 """A table whose columns are read only when they are asked for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mstpp.arrays import Array
+from mstpp.errors import InputError
 
 SAMPLE_ROWS = 1000
 
@@ -42,7 +43,7 @@ class Source:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     malformed: Array = field(default_factory=lambda: np.empty(0, np.int64))
-    ending: list[list[object]] = field(default_factory=list)
+    ending: Sequence[Sequence[object]] = field(default_factory=list)
     frame: pd.DataFrame | None = None
 
     @classmethod
@@ -57,6 +58,19 @@ class Source:
         frame = self.sample if self.frame is None else self.frame
         self.ending = frame.iloc[-20:].to_numpy(object).tolist()
         return frame[sorted(uses)]
+
+    def only(self, found: Sequence[int], flag: str, problem: str) -> int:
+        """Return the one column of `found`, where copies of a column count as one. `flag` is the option to choose."""
+        if not all(self.sample[c].equals(self.sample[found[0]]) for c in found[1:]):
+            raise InputError(
+                f"{problem}: {', '.join(map(self.describe, found))}. Choose one with {flag}, by name or position."
+            )
+        return found[0]
+
+    def best(self, ranks: Mapping[int, float], flag: str, role: str) -> int | None:
+        """Return the column of the highest rank, if there is any, and refuse a tie."""
+        found = [c for c, rank in ranks.items() if rank == max(ranks.values())]
+        return self.only(found, flag, f"Several columns could be the {role}") if found else None
 
     def describe(self, position: int) -> str:
         """Return a column's name, or its position if the name does not identify it."""

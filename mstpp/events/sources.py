@@ -14,7 +14,7 @@ import pandas as pd
 from mstpp.errors import InputError, import_extra
 from mstpp.events import limits
 from mstpp.events.delimited import open_delimited
-from mstpp.events.geography import is_geojson, points_of_frame, points_of_geojson, read_layer
+from mstpp.events.geography import is_json, points_of_frame, read_layer, table_of_json
 from mstpp.events.layout import find_layout
 from mstpp.events.source import SAMPLE_ROWS, Source, Use
 from mstpp.events.streams import Blob, unpack
@@ -23,7 +23,6 @@ _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"%PDF": "a PDF",
     b"<": "a web page or XML",
-    b"[{": "JSON, but not GeoJSON",
 }
 
 
@@ -57,8 +56,8 @@ def open_table(
         table = _from_parquet(blob)
     elif head.startswith((b"\x00\x00\x27\x0a", b"SQLite format 3")) and isinstance(source, str | PathLike):
         table = _from_frame(read_layer(Path(source).expanduser()), blob.name)
-    elif is_geojson(head):
-        table = Source.of(points_of_geojson(blob), blob.name)
+    elif is_json(head):
+        table = Source.of(table_of_json(blob), blob.name)
     else:
         start = b"".join(head.split())
         for mark, what in _UNSUPPORTED.items():
@@ -70,7 +69,7 @@ def open_table(
 
 
 def read_table(path: str | PathLike[str], *, header: bool | None = None) -> pd.DataFrame:
-    """Return a whole table of any kind as text, without title rows or empty rows. With no header, columns are 0, 1, ..."""
+    """Return a whole table of any kind as text, without title or empty rows. With no header, columns are 0, 1, ..."""
     source = open_table(path, header=header)
     frame = source.read(dict.fromkeys(range(len(source.names)), "text"))
     frame = frame.astype(object).where(frame.notna(), "").map(as_text).astype(object)

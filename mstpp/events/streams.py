@@ -1,10 +1,10 @@
-"""From a path to bytes and text: unpacking, decoding and the limits on both."""
+"""From a path to bytes: unpacking, and its limits."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -16,17 +16,11 @@ from typing import IO, Any
 from mstpp.errors import InputError
 from mstpp.events import limits
 
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
+_PACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9]1AY": bz2, rb"\xfd7zXZ": lzma}
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _TABLES = (".csv", ".tsv", ".tab", ".xlsx", ".parquet", ".geojson", ".gz", ".shp")
-_PIECE = 1 << 18
+_ABOUT_THE_DATA = re.compile(r"read_?me|dictionary|metadata|codebook|licen[cs]e|schema|disclaimer", re.IGNORECASE)
+PIECE = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -67,7 +61,7 @@ class Blob:
         """Return all the bytes, within the limit on files that are held in memory."""
         data = io.BytesIO()
         with self.open() as file:
-            while piece := file.read(_PIECE):
+            while piece := file.read(PIECE):
                 data.write(piece)
                 limits.check_unpacked(self.name, data.tell(), self.packed, limits.IN_MEMORY_BYTES)
         return data.getvalue()
@@ -77,7 +71,7 @@ def unpack(blob: Blob, member: str | None) -> Blob:
     """Open any layers of gzip, bzip2, xz and zip, going by content and not by name. A workbook stays as it is."""
     for _ in range(3):
         head = blob.head(8)
-        if packer := next((packer for mark, packer in _PACKERS.items() if head.startswith(mark)), None):
+        if packer := next((packer for mark, packer in _PACKERS.items() if re.match(mark, head)), None):
             blob = _decompressed(blob, packer)
         elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             with blob.open() as file, zipfile.ZipFile(file) as archive:
@@ -122,6 +116,7 @@ def _choose(name: str, entries: list[zipfile.ZipInfo], member: str | None) -> zi
         or [path for path in visible if path.suffix.lower() in _TABLES]
         or [path for path in visible if path.suffix.lower() in (".txt", ".json", ".dat", ".zip", "")]
     )
+    found = [path for path in found if not _ABOUT_THE_DATA.search(path.name)] or found
     if len(found) == 1:
         return files[found[0]]
     if found:
@@ -129,46 +124,3 @@ def _choose(name: str, entries: list[zipfile.ZipInfo], member: str | None) -> zi
     raise InputError(
         f"{name} holds no CSV, TSV, Excel (.xlsx), Parquet or GeoJSON file. Save the events as one of these."
     )
-
-
-def find_encoding(head: bytes, given: str | None) -> str:
-    """Return the encoding that a byte-order mark or the user states, or else the form of Unicode that fits."""
-    if given is not None:
-        try:
-            "a".encode(given)
-        except (LookupError, UnicodeError):
-            raise InputError(f"--encoding is {given!r}, which is not known. Use a name such as cp1252.") from None
-    marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > max(len(head) / 4, 10 * min(even, odd)):
-        return marked or given or ("utf-16-le" if odd > even else "utf-16-be")
-    return marked or given or "utf-8"
-
-
-def text_pieces(blob: Blob, encoding: str) -> Iterator[str]:
-    """Yield the text a piece at a time with plain line ends, enforcing the limits on size and line length."""
-    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
-    size = line = 0
-    with blob.open() as file:
-        while True:
-            data = file.read(_PIECE)
-            size += len(data)
-            limits.check_unpacked(blob.name, size, blob.packed)
-            # Old Windows programs end a file with Ctrl-Z, and joined files have byte-order marks inside.
-            text = decoder.decode(data, final=not data).replace("\ufeff", "").rstrip("\x1a")
-            if "\0" in text:
-                raise InputError(
-                    f"{blob.name} is not a text table: it holds binary data. "
-                    "Save it as CSV, TSV, Excel (.xlsx), Parquet or GeoJSON."
-                )
-            first = text.find("\n")
-            if line + (len(text) if first < 0 else first) > limits.LINE_CHARACTERS:
-                raise InputError(
-                    f"{blob.name} has a line longer than the limit of {limits.LINE_CHARACTERS:,} characters. "
-                    "It should be a table with one event on each line."
-                )
-            line = line + len(text) if first < 0 else len(text) - text.rfind("\n") - 1
-            if text:
-                yield text
-            if not data:
-                return

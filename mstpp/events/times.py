@@ -13,23 +13,17 @@ import pandas as pd
 from mstpp.arrays import Array
 from mstpp.errors import InputError
 from mstpp.events.cells import kind_of, words
+from mstpp.events.clocks import lacks_half, read_clock
 from mstpp.events.dates import DAY, ORDERS, Stamps, midnight, parse_dates, since_midnight
 from mstpp.events.numbers import is_number, parse_numbers
 from mstpp.events.patterns import month_number
+from mstpp.events.vocabulary import PART_NAMES
 
 _EPOCHS = {"epoch-s": 1e6, "epoch-ms": 1e3, "epoch-us": 1.0, "epoch-ns": 1e-3}
 _UNITS = {"epoch-s": "seconds", "epoch-ms": "milliseconds", "epoch-us": "microseconds", "epoch-ns": "nanoseconds"}
 # Numbers are taken for dates only from 1979 to 2099 (epoch), and from 2000 to 2035 (Excel) unless the header says date.
 _EPOCH_SECONDS = (3e8, 4.1e9)
 _EXCEL_DAYS, _EXCEL_NAMED_DAYS, _EXCEL_1970 = (36_526, 49_310), (10_000, 73_000), 25_569
-PART_NAMES = (
-    {"year", "yr", "yyyy", "iyear"},
-    {"month", "mon", "mo", "imonth"},
-    {"day", "dd", "dy", "iday"},
-    {"hour", "hr", "hh", "hours"},
-    {"minute", "min", "mi", "minutes"},
-    {"second", "sec", "ss", "seconds"},
-)
 
 
 @dataclass
@@ -69,15 +63,18 @@ class TimeReader:
             if isinstance(found, np.ndarray):
                 if rest or self.timezone:
                     raise InputError(
-                        f"Column {columns[0].name!r} holds plain numbers, not dates, so it takes no time of day or zone. "
+                        f"Column {columns[0].name!r} holds plain numbers, which take no time of day or zone. "
                         "Give --time one column; a date and a time; or year, month, day, hour and minute."
                     )
                 self.dates = False
                 return found
             stamps = found
-        if not rest:
-            return self._universal(stamps.date + np.nan_to_num(stamps.clock), stamps.offset) / DAY
-        clock, offset = self._time_of_day(rest)
+        clock, offset = read_clock(rest, self.decimal, self.notes) if rest else (stamps.clock, stamps.offset)
+        if lacks_half(clock):
+            self.warnings.append(
+                "Every time of day is from 1:00 to 12:59. If AM or PM was lost, mornings and afternoons are mixed up."
+            )
+        clock = clock if rest else np.nan_to_num(clock)
         return self._universal(stamps.date + clock, np.where(np.isnan(offset), stamps.offset, offset)) / DAY
 
     def bound(self, value: Any, flag: str) -> tuple[float, float]:
@@ -118,13 +115,10 @@ class TimeReader:
         if kind == "clock":
             raise InputError(f"Column {column.name!r} holds times of day without dates. Name both: --time DATE,TIME.")
         if kind != "number":
-            stamps = parse_dates(column, self.order)
-            if stamps.order and not self.order:
-                self.order = stamps.order
-                first = {"dmy": "day", "mdy": "month", "ymd": "year"}[stamps.order]
-                self.notes.append(f"Dates have the {first} first, as no other order fits them all.")
-            return stamps
+            return self._written(column)
         values = parse_numbers(column, self.decimal)
+        if kind_of(column[np.isnan(values)]) == "date" and _guess_form(values, set()) == "excel":
+            return self._written(column)
         if self.form is None:
             if packed := _packed_digits(values):
                 self.notes.append("Times are read as dates written in digits, year first (else: --time-format number).")
@@ -134,6 +128,21 @@ class TimeReader:
                 meaning = "Excel dates" if self.form == "excel" else f"{_UNITS[self.form]} since 1970"
                 self.notes.append(f"Times are read as {meaning}, and measured in days (else: --time-format number).")
         return values if self.form == "number" else self._counted(values)
+
+    def _written(self, column: pd.Series) -> Stamps:
+        stamps = parse_dates(column, self.order)
+        if (mended := _serials_as_text(column, np.flatnonzero(np.isnan(stamps.date)))) is not None:
+            stamps = parse_dates(mended, self.order)
+            self.notes.append(f"The plain numbers among the dates in {column.name!r} are read as Excel dates.")
+        if stamps.order and not self.order:
+            self.order = stamps.order
+            first = {"dmy": "day", "mdy": "month", "ymd": "year"}[stamps.order]
+            self.notes.append(f"Dates have the {first} first, as no other order fits them all.")
+        if stamps.swapped:
+            self.warnings.append(
+                f"A spreadsheet had swapped day and month in {stamps.swapped:,} dates. They are put back."
+            )
+        return stamps
 
     def _counted(self, values: Array) -> Stamps:
         excel = self.form == "excel"
@@ -155,45 +164,6 @@ class TimeReader:
             return parse_numbers(column)
         codes, names = pd.factorize(column)
         return np.array([*(month_number(str(name)) or np.nan for name in names), np.nan])[codes]
-
-    def _time_of_day(self, columns: Sequence[pd.Series]) -> tuple[Array, Array]:
-        first, no_offset = columns[0], np.full(len(columns[0]), np.nan)
-        if len(columns) > 3:
-            raise InputError(
-                "--time names too many columns. At most they are year, month, day, hour, minute and second."
-            )
-        if first.dtype.kind == "m":
-            return (first / pd.Timedelta(microseconds=1)).to_numpy(float, na_value=np.nan), no_offset
-        if kind_of(first) != "number":
-            # A third column can only be AM or PM, or a zone.
-            text = first.astype(str)
-            for more in columns[1:]:
-                text = text + " " + more.astype(str)
-            stamps = parse_dates(text, self.order or "mdy")
-            return stamps.clock, stamps.offset
-        value, *finer = (parse_numbers(column, self.decimal) for column in columns)
-        known = value[np.isfinite(value)]
-        # A few impossible times, such as 9999 for unknown, must not change how the rest are read.
-        high = np.quantile(known, 0.9, method="higher")
-        if finer or (words(str(first.name)) & PART_NAMES[3] and high <= 24):
-            return since_midnight(value, *finer), no_offset
-        if (known % 1).any():
-            if high > 1:
-                raise InputError(
-                    f"Column {first.name!r} holds times of day such as {known[(known % 1).argmax()]:g}, which could be "
-                    "decimal hours or hours and minutes. Write them as 14:05, or call the column 'hour' if they are hours."
-                )
-            form, clock = "fractions of a day", since_midnight(np.zeros(len(value))) + np.round(value * DAY, -3)
-        elif high <= 24:
-            form, clock = "hours", since_midnight(value)
-        elif high <= 2400:
-            form, clock = "HHMM, so that 5 is 00:05", since_midnight(value // 100, value % 100)
-        elif words(str(first.name)) & PART_NAMES[5]:
-            form, clock = "seconds since midnight", since_midnight(value / 3600)
-        else:
-            form, clock = "HHMMSS", since_midnight(value // 10_000, value // 100 % 100, value % 100)
-        self.notes.append(f"Times of day in {first.name!r} are read as {form}.")
-        return clock, no_offset
 
     def _universal(self, wall: Array, offset: Array) -> Array:
         """Return UTC where offsets or a zone are known, and otherwise the clock as written."""
@@ -227,10 +197,24 @@ def _in_order(columns: Sequence[pd.Series]) -> list[pd.Series]:
     """Put day, month, year, or a time before its date, in order from the largest part to the smallest."""
     if len(columns) == 2 and kind_of(columns[0]) == "clock":
         return [columns[1], columns[0]]
-    ranks = [[k for k, names in enumerate(PART_NAMES[:3]) if words(str(part.name)) & names] for part in columns[:3]]
-    if sorted(ranks) == [[0], [1], [2]]:
-        return [*(columns[ranks.index([k])] for k in range(3)), *columns[3:]]
+    levels = [
+        next((k for k, names in enumerate(PART_NAMES) if words(str(part.name)) & names), len(PART_NAMES))
+        for part in columns
+    ]
+    if sorted(levels)[:3] == [0, 1, 2]:
+        return [columns[k] for k in np.argsort(levels, kind="stable")]
     return list(columns)
+
+
+def _serials_as_text(column: pd.Series, rows: Array) -> pd.Series | None:
+    """Return the column with any Excel dates among `rows` written out. A spreadsheet may convert only some."""
+    values = pd.to_numeric(column.iloc[rows].astype(str).str.replace(",", "."), errors="coerce").to_numpy(float)
+    serial = (_EXCEL_DAYS[0] <= values) & (values <= _EXCEL_DAYS[1])
+    if not serial.any():
+        return None
+    cells = column.to_numpy(object, copy=True)
+    cells[rows[serial]] = np.round((values[serial] - _EXCEL_1970) * 86_400).astype("M8[s]").astype(str)
+    return pd.Series(cells, name=column.name)
 
 
 def _packed_digits(values: Array) -> Stamps | None:

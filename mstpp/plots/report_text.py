@@ -70,7 +70,8 @@ def describe(fit: Fit, checks: "Checks", kernels: list[dict[str, Any]]) -> dict[
         "subtitle": " \u00b7 ".join([_many(len(events), "event"), _many(len(events.nodes), "node"), _period(events)]),
         "findings": [_triggering(fit, kernels), *_links(fit), " ".join([*_verdicts(checks), _doubt(fit)]).strip()],
         "figures": figures,
-        "time_test": f"Kolmogorov-Smirnov distance {time.statistic:.3f} over {len(time.gaps):,} gaps, {_p(time.p_value)}.",
+        "time_test": f"Kolmogorov-Smirnov distance {time.statistic:.3f} over {len(time.gaps):,} gaps, "
+        f"{_p(time.p_value)}.",
         "space_test": checks.space
         and f"Chi-square over {len(checks.space.cells):,} cells, {_p(checks.space.p_value)}.",
         "settings": _settings(fit),
@@ -117,7 +118,8 @@ def _links(fit: Fit) -> list[str]:
     return [
         f"{_many(len(between), 'link')} between different nodes stand{'s' * (len(between) == 1)} out from chance; "
         "if the model is right, at most about 1 in 20 such links is false. "
-        f"The surest: every 100 events of {source} are followed by {size(between[0], f'extra events of {target}')}.{own}"
+        f"The surest: every 100 events of {source} are followed by "
+        f"{size(between[0], f'extra events of {target}')}.{own}"
     ]
 
 

@@ -235,4 +235,4 @@ def test_ids_that_a_spreadsheet_rounded_are_reported():
 
 
 def test_labels_of_a_data_frame_keep_their_types():
-    assert read_events(CLEAN.assign(node=[2, 10, "2", (1, 2)] * (SIZE // 4))).nodes == (2, 10, (1, 2), "2")
+    assert read_events(CLEAN.assign(node=[2, 10, "2", (1, 2)] * (SIZE // 4))).nodes == (2, 10, "2", (1, 2))

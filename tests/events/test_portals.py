@@ -51,7 +51,7 @@ LAYOUTS = {
         "REPORT_DATE": written("%m/%d/%Y 5:00:00 AM", LATER), "OCC_DATE": written("%m/%d/%Y 5:00:00 AM"),
         "REPORT_YEAR": 2024, "REPORT_MONTH": written("%B", LATER), "REPORT_DAY": LATER.dt.day,
         "REPORT_HOUR": LATER.dt.hour, "OCC_YEAR": 2024, "OCC_MONTH": written("%B"), "OCC_DAY": TIME.dt.day,
-        "OCC_DOY": TIME.dt.dayofyear, "OCC_HOUR": TIME.dt.hour, "OFFENCE": NODE, "LONG_WGS84": LON, "LAT_WGS84": LAT,
+        "OCC_DOY": written("%j"), "OCC_HOUR": TIME.dt.hour, "OFFENCE": NODE, "LONG_WGS84": LON, "LAT_WGS84": LAT,
         "x": EAST, "y": NORTH}),
     "Washington": (TIME, {
         "X": LON, "Y": LAT, "REPORT_DAT": written("%Y/%m/%d %T+00", LATER), "OFFENSE": NODE, "XBLOCK": EAST,
@@ -66,7 +66,7 @@ LAYOUTS = {
         "Crime ID": ID, "Month": written("%Y-%m"), "Reported by": "City", **PLACE, "Crime type": NODE, "Context": ""}),
     "British collisions": (TIME, {
         "accident_year": 2024, "location_easting_osgr": EAST, "location_northing_osgr": NORTH, **PLACE, "class": NODE,
-        "date": written("%d/%m/%Y"), "day_of_week": TIME.dt.dayofweek, "time": written("%H:%M")}),
+        "date": written("%d/%m/%Y"), "day_of_week": written("%w"), "time": written("%H:%M")}),
     "French collisions": (TIME, {
         "Num_Acc": ID, "jour": written("%d"), "mois": written("%m"), "an": 2024, "hrmn": written("%H:%M"),
         "type": NODE, "lat": LAT, "long": LON}),
@@ -81,8 +81,7 @@ LAYOUTS = {
         "eventid": ID, "iyear": 2024, "imonth": TIME.dt.month, "iday": TIME.dt.day, "approxdate": "",
         "resolution": written("%F", LATER).where(ID % 9 == 0), **PLACE, "group": NODE}),
     "armed conflict": (DAY, {
-        "event_date": written("%d %B %Y"), "year": 2024, "time_precision": 1, "event_type": NODE, **PLACE,
-        "timestamp": 1_720_000_000 + ID % 3 * 604_800}),
+        "event_date": written("%d %B %Y"), "year": 2024, "time_precision": 1, "event_type": NODE, **PLACE}),
     "satellite fires": (TIME, {**PLACE, "acq_date": written("%F"), "acq_time": HHMM, "type": NODE}),
     "storms": (TIME, {
         "BEGIN_YEARMONTH": written("%Y%m"), "BEGIN_DAY": TIME.dt.day, "BEGIN_TIME": HHMM, "END_DAY": LATER.dt.day,
@@ -115,6 +114,16 @@ def test_rival_times_are_listed():
         read({"call_date": TIME, "visit_date": LATER, **PLACE})
 
 
+def test_a_bare_timestamp_may_be_when_the_row_was_entered():
+    with pytest.raises(InputError, match=r"timestamp, event_date.*--time"):
+        read({"event_date": written("%F"), "timestamp": 1_720_000_000 + ID % 3 * 604_800, **PLACE})
+
+
+@pytest.mark.parametrize("length", [{"hours": ID % 9}, {"duration": written("%R")}])
+def test_a_length_of_time_is_not_a_time_of_day(length):
+    assert_clean(read({"type": NODE, "date": written("%F"), **length, **PLACE}), time=DAY)
+
+
 def test_rival_nodes_are_listed():
     with pytest.raises(InputError, match=r"user, gang.*--node"):
         read({"user": NODE, "gang": NODE[::-1].to_numpy(), "time": TIME, **PLACE})
@@ -127,7 +136,7 @@ def test_other_dates_are_mentioned():
 
 def test_a_time_of_day_that_is_not_used_is_mentioned():
     events = read({"date": written("%F"), "clock": written("%T"), **PLACE}, time="date")
-    assert any("--time 'date,clock'" in note for note in events.notes)
+    assert any("--time date,clock" in note for note in events.notes)
 
 
 @pytest.mark.parametrize("word", ["(null)", "REDACTED", "Unknown", "n/a", "#N/A"])

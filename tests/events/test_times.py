@@ -106,6 +106,13 @@ def test_doubtful_times_are_refused(columns, message):
         read(with_times(columns))
 
 
+def test_dates_that_a_spreadsheet_swapped_are_put_back():
+    half_converted = written("%d/%m/%Y %R").where(TIME.dt.day > 12, written("%Y-%d-%m %R"))
+    events = read(with_times({"time": half_converted}), date_order="dmy")
+    assert_clean(events)
+    assert "swapped" in events.warnings[0]
+
+
 def test_a_clock_without_am_and_pm_is_reported():
     assert "AM or PM" in " ".join(read(with_times({"time": written("%F %I:%M")})).warnings)
 
