@@ -99,13 +99,13 @@ def declustered(fit: Fit, *, over_time: bool = False, seed: Seed = 0, ax: "Axes 
     """
     events, rng = fit.events, np.random.default_rng(seed)
     if over_time or events.xy is None:
-        ax, bins = axes_for(ax, 7.0, 3.4), int(np.clip(len(events) / 10, 5, 80))
-        counts, edges = np.histogram(events.t, bins, events.window)
+        ax = axes_for(ax, 7.0, 3.4)
+        counts, edges = np.histogram(events.t, _stretches(events))
         background, x = np.histogram(events.t, edges, weights=fit.p_background)[0], time_axis(ax, events, edges)
         lower, upper = np.append(background, 0), np.append(counts, 0)
         ax.fill_between(x, lower, step="post", color=BACKGROUND, linewidth=0, label="background")
         ax.fill_between(x, lower, upper, step="post", color=TRIGGERED, linewidth=0, label="triggered")
-        ax.set(ylabel="events", ylim=(0, 1.2 * counts.max()))
+        ax.set(ylabel="events", ylim=(0, 1.05 * counts.max()))
     else:
         ax, shown = axes_for(ax, 5.8, 5.5), rng.choice(len(events), min(len(events), _MOST_POINTS), replace=False)
         # One scatter in random order, so that neither kind hides the other.
@@ -117,8 +117,20 @@ def declustered(fit: Fit, *, over_time: bool = False, seed: Seed = 0, ax: "Axes 
         ax.scatter([], [], 20, BACKGROUND, label="background")
         ax.scatter([], [], 20, TRIGGERED, label="triggered")
         map_axes(ax, events.region, events.projection is not None)
-    ax.legend(loc="upper right", ncols=2, fontsize="small", framealpha=0.85, edgecolor="none")
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize="small", frameon=False, borderaxespad=0)
     return ax
+
+
+def _stretches(events: Events) -> Array:
+    """Return the edges of bins over the window. Whole days or ticks keep a rhythm from showing as a false wave."""
+    (start, end), bins = events.window, int(np.clip(len(events) / 10, 5, 80))
+    width, unit = events.duration / bins, events.clock.tick * events.clock.lattice
+    if events.dates and width > 0.5:
+        unit = max(unit, 7 if width > 5 else 1)
+    if not unit:
+        return np.linspace(start, end, bins + 1)
+    width = unit * np.ceil(width / unit)
+    return np.append(start + width * np.arange(np.ceil(events.duration / width - 1e-9)), end)
 
 
 def motif_scores(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
@@ -132,17 +144,12 @@ def motif_scores(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     ax.axhspan(-2, 2, color=MUTED, alpha=0.18, linewidth=0)
     for k, (motif, rows) in enumerate(table.sort_values("threshold", kind="stable").groupby("motif", sort=False)):
         threshold, z, colour = rows["threshold"].to_numpy(), rows["z"].to_numpy(float), PALETTE[k % len(PALETTE)]
-        ax.plot(
-            threshold,
-            np.where(np.isfinite(z), z, np.nan),
-            marker="osDv"[k % 4],
-            markersize=4,
-            color=colour,
-            label=literal(motif),
-        )
+        # Rewiring gives three motifs the same z, so markers are hollow and of falling size.
+        style: dict[str, Any] = {"color": colour, "markersize": 10 - 2 * (k % 4), "markerfacecolor": "none"}
+        ax.plot(threshold, np.where(np.isfinite(z), z, np.nan), marker="osDo"[k % 4], label=literal(motif), **style)
         for sign, height, marker in ((1, 0.98, "^"), (-1, 0.02, "v")):
             at = threshold[z == sign * np.inf]
-            ax.plot(at, np.full(len(at), height), marker, color=colour, transform=ax.get_xaxis_transform())
+            ax.plot(at, np.full(len(at), height), marker, transform=ax.get_xaxis_transform(), **style)
     if (table["z"].abs().replace(np.inf, 0) > 20).any():
         ax.set_yscale("symlog", linthresh=2)
     ax.set(xscale="log", xlabel="threshold on P", ylabel="z-score")

@@ -94,6 +94,7 @@ def network(
     `mstpp.graph.communities`). A large network shows its surest 1,000 edges among `max_nodes` nodes.
     """
     import networkx
+    from matplotlib.patheffects import withStroke
 
     check_count("max_nodes", max_nodes, least=2)
     edges, counts = fit.edge_arrays, fit.events.counts
@@ -124,9 +125,8 @@ def network(
     for node in drawn[np.argsort(-counts[drawn], kind="stable")[:_NAMED]]:
         below = (0, -np.sqrt(areas[node]) / 2 - 2)
         name = literal(fit.events.nodes[node])
-        ax.annotate(
-            name, position[node], below, textcoords="offset points", ha="center", va="top", fontsize=8, zorder=4
-        )
+        text = ax.annotate(name, position[node], below, textcoords="offset points", ha="center", va="top", fontsize=8)
+        text.set(zorder=4, path_effects=[withStroke(linewidth=2, foreground="white")])
     part = f"{len(shown):,} of " * (len(shown) < len(sure))
     ax.set_title(f"{part}{len(sure):,} edge{'s' * (len(sure) != 1)} at q \u2264 {q_value:g}", fontsize="medium")
     ax.margins(0.1)
@@ -162,7 +162,7 @@ def kernel(
         curves = {"between nodes": fit.kernels()[part], "within a node": fit.kernels(own=True)[part]}
     ax = axes_for(ax, 5.5, 3.6)
     with jax.enable_x64(True):
-        reach = min(limit, max(curve.quantile(0.999) for curve in curves.values()))
+        reach = min(limit, 1.1 * max(curve.quantile(0.999) for curve in curves.values()))
         low = min(reach / 10, *(curve.quantile(0.02) for curve in curves.values()))
         steep = min(curve.quantile(0.5) for curve in curves.values()) < reach / 25
         x = np.geomspace(low, reach, 600) if steep else np.linspace(reach / 1e6, reach, 600)

@@ -116,6 +116,13 @@ def test_declustered_shows_the_share_of_background(fit, ax):
     assert triggered / (background + triggered) == pytest.approx(fit.branching_ratio)
 
 
+def test_a_daily_rhythm_makes_no_waves_over_time(fit, ax):
+    noon = 19_000.5 + np.repeat(np.arange(120), 10) + np.tile(np.arange(10), 120) / 100
+    events = mstpp.Events.from_arrays(noon, window=(19_000, 19_120), dates=True)
+    daily = replace(fit, events=events, background_at_events=np.ones(1200), intensity_at_events=np.ones(1200))
+    assert set(plots.declustered(daily, ax=ax).collections[0].get_paths()[0].vertices[:, 1]) == {0, 20}
+
+
 def test_motif_scores_mark_an_infinite_z(ax):
     table = pd.DataFrame({"threshold": [0.5, 0.1, 0.01], "motif": "chain", "z": [np.inf, 300.0, -1.0]})
     curve, above, below = plots.motif_scores(table, ax=ax).lines
