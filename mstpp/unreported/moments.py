@@ -6,8 +6,8 @@ records give the same rough estimate as the data (indirect inference). The last 
 is a parametric bootstrap.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import astuple, dataclass
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
@@ -21,12 +21,22 @@ from mstpp.machine import thread_map
 from mstpp.pairs.search import PairSearch
 from mstpp.pairs.support import choose_support
 from mstpp.unreported.pair_counts import MOST_PAIRS, Bins, Counts
-from mstpp.unreported.process import Parameters, Sample, Scene, from_point, limits
+from mstpp.unreported.process import Parameters, Sample, Scene, from_point, limits, to_point
 
 _ROUND = 4
 _MOST_ROUNDS = 8
 # The fall in chi-square that three parameters must bring before triggering counts as seen.
+# Pairs are not independent, so it must also far exceed the fall in each of a few records with no triggering.
 _CLEAR = 25.0
+_NULLS = 6
+_NO_TRIGGERING = (
+    "The pair counts show no clear triggering. The branching ratio is given as 0, and the mean lag and distance "
+    "say little."
+)
+_OTHER_SHAPE = (
+    "The pair counts do not have the shape that exponential and Gaussian kernels give. "
+    "Read the estimates as a rough summary: the intervals assume that shape, and are too narrow."
+)
 
 
 class Matched(NamedTuple):
@@ -53,6 +63,10 @@ class _Rough:
     def misfit(self, point: Array, counts: Counts) -> float:
         return float(np.square(self.residuals(point, counts)).sum())
 
+    def gain(self, point: Array, counts: Counts) -> float:
+        """Return how much better `point` fits than no triggering does."""
+        return float(np.square(counts.excess / self.noise).sum()) - self.misfit(point, counts)
+
     def solve(self, counts: Counts, start: Array) -> Array:
         point, free = np.clip(start, self.low, self.high), slice(1, 3 if self.bins.distances is None else 4)
         point[0] = np.log(counts.total / self.bins.duration)
@@ -75,48 +89,44 @@ def match_moments(
     rough, counts, target = _first_estimate(events, data, rng)
     scene = scene.settled(data, from_point(target, scene.spatial))
     point = target - np.log(scene.visible_share()) * np.array([1, 0, 0, 0])
-    gain = np.square(counts.excess / rough.noise).sum() - rough.misfit(target, counts)
 
-    def replicates(number: int) -> tuple[Array, Array]:
-        def one(stream: np.random.Generator) -> tuple[Array, float]:
-            simulated = rough.bins.measure(scene.draw(from_point(point, scene.spatial), stream).sample, stream)
+    def replicates(at: Array, number: int) -> tuple[Array, Array, Array]:
+        def one(stream: np.random.Generator) -> tuple[Array, float, float]:
+            simulated = rough.bins.measure(scene.draw(from_point(at, scene.spatial), stream).sample, stream)
             found = rough.solve(simulated, target)
-            return found, rough.misfit(found, simulated)
+            tell()
+            return found, rough.misfit(found, simulated), rough.gain(found, simulated)
 
-        points, misfits = zip(*_told(thread_map(one, rng.spawn(number)), tell), strict=True)
-        return np.array(points), np.array(misfits)
+        points, misfits, gains = zip(*thread_map(one, rng.spawn(number)), strict=True)
+        return np.array(points), np.array(misfits), np.array(gains)
 
-    # Without clear triggering the kernels are noise, and chasing them by simulation would only add more.
-    moving = np.array([1, 1, 1, scene.spatial]) if gain > _CLEAR else np.array([1, 0, 0, 0])
+    # Slow, wide triggering looks like none at all, so noise alone can give any branching ratio.
+    calm = to_point(replace(from_point(point, True), background_rate=np.exp(point[0]), branching_ratio=0.0))
+    _, misfits, gains = replicates(calm, _NULLS)
+    # Where the bins span much of the record their errors move together, and a fit can absorb nearly all of them.
+    by_chance = gains + misfits * (np.exp(target[2]) > scene.duration / 10)
+    if rough.gain(target, counts) <= max(_CLEAR, 4 * by_chance.max()):
+        lower, upper = _intervals(point, replicates(point, bootstrap)[0], scene.spatial)
+        estimate = from_point(calm, scene.spatial)
+        most = estimate.background_rate * (1 + 1.96 * np.linalg.norm(data.weights) / data.weights.sum())
+        lower, upper = replace(lower, branching_ratio=0.0), replace(upper, background_rate=float(most))
+        return Matched(estimate, lower, upper, scene, True, [_NO_TRIGGERING])
+
+    moving = np.array([1, 1, 1, scene.spatial])
 
     def moved(points: Array) -> Array:
         return np.clip(point + np.clip(target - points.mean(axis=0), -0.7, 0.7) * moving, rough.low, rough.high)
 
     for _ in range(_MOST_ROUNDS):
-        points, _ = replicates(_ROUND)
+        points = replicates(point, _ROUND)[0]
         point, previous = moved(points), point
         if (np.abs(point - previous) <= np.maximum(0.02, points.std(axis=0, ddof=1))).all():
             break
-    points, misfits = replicates(bootstrap)
+    points, misfits, _ = replicates(point, bootstrap)
     converged = bool((np.abs(target - points.mean(axis=0)) * moving <= 0.03 + 2 * points.std(axis=0)).all())
     point = moved(points)
-
-    found = []
-    lower, upper = _intervals(point, points, scene.spatial)
-    if gain <= _CLEAR:
-        found.append("The pair counts show no clear triggering, so the mean lag and distance say little.")
-    elif rough.misfit(target, counts) > 3 * misfits.max():
-        found.append(
-            "The pair counts do not have the shape that exponential and Gaussian kernels give. "
-            "Read the estimates as a rough summary: the intervals assume that shape, and are too narrow."
-        )
-    return Matched(from_point(point, scene.spatial), lower, upper, scene, converged, found)
-
-
-def _told(results: Iterator[tuple[Array, float]], tell: Callable[[], None]) -> Iterator[tuple[Array, float]]:
-    for result in results:
-        tell()
-        yield result
+    found = [_OTHER_SHAPE] if rough.misfit(target, counts) > 3 * misfits.max() else []
+    return Matched(from_point(point, scene.spatial), *_intervals(point, points, scene.spatial), scene, converged, found)
 
 
 def _first_estimate(events: Events, data: Sample, rng: np.random.Generator) -> tuple[_Rough, Counts, Array]:

@@ -79,7 +79,8 @@ def test_given_centres_count_the_background_beyond_the_region(whole):
 def test_times_alone():
     events = mstpp.simulate(0.6, 0.2, Exponential(2), duration=60_000).events
     estimate = correct(thin(events, 0.4), 0.4, bootstrap=8).estimate
-    assert astuple(estimate) == pytest.approx((0.2, 0.6, 0.5, None), rel=0.1)
+    assert astuple(estimate)[:3] == pytest.approx((0.2, 0.6, 0.5), rel=0.1)
+    assert estimate.mean_distance is None
 
 
 def test_dates_without_a_time_of_day(whole, truth):
@@ -88,10 +89,14 @@ def test_dates_without_a_time_of_day(whole, truth):
     assert errors(correct(seen, 0.3, background="uniform", bootstrap=8).estimate, truth).max() < 0.15
 
 
-def test_events_with_no_triggering_get_a_warning():
+@pytest.mark.parametrize("region", [None, (0, 0, 1, 1)])
+@pytest.mark.parametrize("seed", range(3))
+def test_no_triggering_is_invented(region, seed):
     with pytest.warns(mstpp.FitWarning, match="no clear triggering"):
-        result = correct(poisson(20, duration=100, region=(0, 0, 1, 1)).events, 0.5, bootstrap=5)
-    assert result.estimate.background_rate / (1 - result.estimate.branching_ratio) == pytest.approx(40, rel=0.15)
+        result = correct(poisson(10, duration=100, region=region, seed=seed).events, 0.5, bootstrap=5)
+    assert result.estimate.branching_ratio == result.lower.branching_ratio == 0
+    assert result.estimate.background_rate == pytest.approx(20, rel=0.1)
+    assert result.lower.background_rate < result.estimate.background_rate < result.upper.background_rate
 
 
 def test_a_lower_rate_means_more_triggering_and_the_seed_decides(whole):
