@@ -27,7 +27,7 @@ def objective(X: Any, cost: Array, theta: Array) -> tuple[Array, Array]:
 
 
 def curvature(X: Any, rate: Array) -> tuple[Array, Array]:
-    """Return minus the Hessian as ``outer(scale, scale) * shape``, where `shape` is positive definite with a unit diagonal."""
+    """Return minus the Hessian as ``outer(scale, scale) * shape``, with `shape` positive definite, diagonal 1."""
     scaled = X * (1 / rate)[:, None]
     hessian = scaled.T @ scaled
     hessian = hessian.toarray() if sparse.issparse(hessian) else hessian

@@ -83,7 +83,7 @@ class Shape(Record):
 
 
 class Background(Record, ABC):
-    """The settings of a background. EM learns each node's amount of it, and between rounds asks it to learn its shape."""
+    """A background's settings. EM learns each node's amount of it, and between rounds asks it to learn its shape."""
 
     @abstractmethod
     def learn(self, evidence: Evidence, previous: Shape | None) -> Shape:

@@ -70,7 +70,7 @@ def bumps_in_reach(points: Array, width: float) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bumps(Record):
-    """Gaussian bumps in groups. Bump i has share ``weights[i]`` of its group, and node v takes ``mixing[v, g]`` of group g.
+    """Gaussian bumps in groups. Bump i is ``weights[i]`` of its group, and node v takes ``mixing[v, g]`` of group g.
 
     A single row of `mixing` serves all nodes. What a row lacks of 1 is spread evenly over `region`.
     """

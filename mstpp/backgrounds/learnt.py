@@ -39,7 +39,7 @@ class Learnt(Background):
             when = np.full(len(events), 1 / events.duration)
             if previous is not None:
                 when = previous.background.timing.density(events.node, events.t)
-            maps, where = learn_maps(evidence, when, self.own_maps, previous and previous.background.places)
+            maps, where = learn_maps(evidence, when, self.own_maps, previous.background.places if previous else None)
         timing, when = learn_timing(evidence, where, self.rhythm, self.trend)
         plain = not timing.factors and (maps is None or not len(maps.spacings))
         return Shape(Separable(np.ones(len(events.nodes)), timing, maps), when * where, settled=plain)

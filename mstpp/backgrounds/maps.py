@@ -22,7 +22,7 @@ _SCREENED_EVENTS = 100_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Maps(Record):
-    """Each node's density is a mixture, by a row of `mixing`, of the uniform `region` and then of one map for each layer.
+    """Each node's density mixes, by a row of `mixing`, the uniform `region` and then one map for each layer.
 
     Layer k smooths the events at `xy`, on a grid of ``spacings[k]``, by their `weights` if ``weighted[k]``. If
     ``own[k]`` it uses only the node's own events, and is uniform for a node that has none.

@@ -5,6 +5,7 @@ only if it predicts left-out events clearly better than no factor.
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from scipy.linalg import toeplitz
@@ -86,8 +87,7 @@ def _try(option: _Option, evidence: Evidence, timing: Timing, scale: Array) -> t
     """Return the gain, the factor and its left-out values, or None if it does not earn its place."""
     events, nodes = evidence.events, len(evidence.counts)
     index = option.steps.index(events.t - timing.start)
-    _, middle, mass = timing.pieces(0, timing.duration, option.steps)
-    exposure = np.bincount(option.steps.index(middle), mass, option.steps.values.shape[1])
+    exposure = timing.pooled_mass(option.steps, evidence.counts)
     smoothers = _smoothers(option, exposure / exposure.sum())
     owners = [(np.zeros_like(events.node), 1)] * option.shared + [(events.node, nodes)] * (option.own and nodes > 1)
     rates = [
@@ -108,7 +108,7 @@ def _try(option: _Option, evidence: Evidence, timing: Timing, scale: Array) -> t
     differs = nodes > 1 and option.own and pooled[-len(smoothers) :].any()
     weights = mixed.by_node(pooled, events.node, nodes) if differs else pooled[None]
     tables = [np.ones((1, len(exposure))), *(table for rate in rates for table in rate.tables())]
-    values = sum(weights[:, [k]] * tables[k] for k in np.flatnonzero(pooled))
+    values = reduce(np.add, (weights[:, [k]] * tables[k] for k in np.flatnonzero(pooled)))
     return gain, replace(option.steps, values=values), mixed.blend(weights, events.node)
 
 

@@ -47,7 +47,7 @@ class Timing(Record):
 
     @cached_property
     def _totals(self) -> Array:
-        _, middle, shared = self.pieces(0, self.duration)
+        _, middle, shared = self._pieces(0, self.duration)
         own = self._own
         if not own:
             return shared.sum(keepdims=True)
@@ -66,8 +66,15 @@ class Timing(Record):
         """Return the integral of the bare product over the window."""
         return self._totals[node if self._own else np.zeros_like(node)]
 
-    def pieces(self, low: float, high: float, also: Steps | None = None) -> tuple[Array, Array, Array]:
-        """Cut elapsed time wherever a factor changes. Return the cuts, the middles, and the shared factors' integrals."""
+    def pooled_mass(self, steps: Steps, counts: Array) -> Array:
+        """Return, up to a constant, the events expected in each of `steps`, where the nodes have `counts` in all."""
+        _, middle, mass = self._pieces(0, self.duration, steps)
+        for factor in self._own:
+            mass = mass * (counts / self._totals @ factor.values)[factor.index(middle)]
+        return np.bincount(steps.index(middle), mass, steps.values.shape[1])
+
+    def _pieces(self, low: float, high: float, also: Steps | None = None) -> tuple[Array, Array, Array]:
+        """Cut elapsed time wherever a factor changes. Return the cuts, middles, and shared factors' integrals."""
         cuts = [np.array([low, high])]
         for factor in self.factors + ((also,) if also else ()):
             last = high / factor.width if factor.periodic else min(high / factor.width, factor.values.shape[1])
@@ -103,7 +110,7 @@ class Timing(Record):
 
     def _curves(self, node: Array, low: float, high: float) -> Iterator[tuple[Array, Array, Array]]:
         """Yield the entries of `node` that share a cumulative mass, with its knots and values."""
-        edges, middle, shared = self.pieces(low, high)
+        edges, middle, shared = self._pieces(low, high)
         steps = [(factor.values, factor.index(middle)) for factor in self._own]
         for label, members in groups(node if steps else np.zeros_like(node)):
             mass = shared / self.total(label)

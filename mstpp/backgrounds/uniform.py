@@ -48,7 +48,7 @@ class Uniform(Background):
 
 
 def coverage(events: Events) -> Array:
-    """Return 1 for each event in the region. One outside it gets next to 0, which keeps it possible without a parent."""
+    """Return 1 for each event in the region. One outside it gets next to 0, so it is possible without a parent."""
     if events.region is None or events.xy is None:
         return np.ones(len(events))
     return np.where(events.region.contains(*events.xy.T), 1.0, 1e-6)

@@ -5,7 +5,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, NoReturn
 
@@ -45,8 +44,7 @@ def _app() -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_root)
     for name in _COMMANDS:
-        if find_spec(f"mstpp.cli.{name}"):
-            app.command(name)(import_module(f"mstpp.cli.{name}").command)
+        app.command(name)(import_module(f"mstpp.cli.{name}").command)
     return app
 
 

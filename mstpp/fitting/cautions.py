@@ -38,9 +38,22 @@ def cautions(fit: Fit) -> Iterator[Warning]:
             f"K has {fit.K.nnz:,} positive entries for about {triggered:,.0f} triggered events, so chance inflates the "
             "weights and the branching ratio. Go by q-values, or use --shrinkage auto."
         )
+    if events.clock.lattice and not isinstance(fit.time, Histogram):
+        yield from _clock_cautions(fit)
     if fit.branching_ratio > 0.02:
         with jax.enable_x64(True):
             yield from _support_cautions(fit)
+
+
+def _clock_cautions(fit: Fit) -> Iterator[Warning]:
+    tied = float(np.mean(np.diff(fit.events.t) == 0))
+    with jax.enable_x64(True):
+        hidden = float(fit.time.integral(np.float64(fit.events.clock.tick / 2)))
+    if tied > 0.05 and (hidden > 0.1 or fit.branching_ratio < 0.02):
+        yield FitWarning(
+            f"The clock is coarse: {tied:.0%} of events have the time of the one before. A parametric kernel expects "
+            "children that such a clock cannot show, so K is too low. The nonparametric model allows for this."
+        )
 
 
 def _support_cautions(fit: Fit) -> Iterator[Warning]:
@@ -51,8 +64,8 @@ def _support_cautions(fit: Fit) -> Iterator[Warning]:
             outer = 1 - float(kernel.integral(np.float64(0.75 * limit)))
             if outer > 0.12 and kernel.bins > 2:
                 yield FitWarning(
-                    f"The last quarter of the {name} range, up to {limit:.3g}, still holds {outer:.0%} of the triggering. "
-                    f"K counts nothing beyond it; a larger --max-{name} would."
+                    f"The last quarter of the {name} range, up to {limit:.3g}, still holds {outer:.0%} of the "
+                    f"triggering. K counts nothing beyond it; a larger --max-{name} would."
                 )
         elif (lost := 1 - float(kernel.integral(np.float64(limit)))) > 0.05:
             yield FitWarning(

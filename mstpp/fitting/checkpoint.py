@@ -21,7 +21,10 @@ _KEY = "mstpp_checkpoint"
 
 
 class Checkpoint:
-    """A file that holds one state of the fit that `identity` (its data and settings) describes. With no path, it does nothing."""
+    """A file that holds one state of the fit that `identity` (its data and settings) describes.
+
+    With no path, it does nothing.
+    """
 
     def __init__(self, path: str | os.PathLike[str] | None, identity: Any) -> None:
         self._path = None if path is None else Path(path)

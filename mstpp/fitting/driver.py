@@ -16,6 +16,7 @@ from mstpp.backgrounds.base import Evidence, Shape
 from mstpp.events import Events
 from mstpp.fitting.acceleration import climb
 from mstpp.fitting.checkpoint import Checkpoint
+from mstpp.fitting.narrowing import live_edges
 from mstpp.fitting.problem import Parameters, Prior, Problem
 from mstpp.fitting.shrinkage import centred_prior, choose_strength
 from mstpp.fitting.start import Start, first_parameters, plan, widened
@@ -35,6 +36,8 @@ _WARM_SWEEPS = 6
 _CLIMB_SWEEPS = 40
 # The warm-up ends when relearning the background moves the branching ratio by less than this.
 _SETTLED = 0.002
+# Before convergence, pairs within and between nodes must differ by this log-likelihood for each triggered event.
+_PLAIN_DIFFERENCE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +71,8 @@ class State(Record):
 class Driver:
     """One fit of `model` to `events`."""
 
+    problem: Problem
+
     def __init__(self, model: "Hawkes", events: Events, budget: int, client: Any, progress: Progress) -> None:
         self.model, self.events, self.budget, self.client, self.progress = model, events, budget, client, progress
         self.spatial = model.space is not None
@@ -90,7 +95,7 @@ class Driver:
         return state
 
     def finish(self, state: State) -> tuple[Parameters, float, Array]:
-        """Return the final parameters, log-likelihood and intensities, with edges that are dying out set to exactly 0."""
+        """Return the final parameters, log-likelihood and intensities, with dying edges set to exactly 0."""
         problem, at = self.problem, state.parameters
         if state.converged and at.intensity is not None:
             return at, state.history[-1], at.intensity
@@ -148,7 +153,16 @@ class Driver:
         self.problem.sweeps = sweeps
 
     def _climb(self, at: Parameters, sweeps: int) -> tuple[Parameters, list[float]]:
-        problem = self.problem
+        chosen = None if isinstance(self.problem.engine, RecursionEngine) else live_edges(self.problem, at)
+        if chosen is None:
+            return self._climb_on(self.problem, at, sweeps)
+        at, live = chosen
+        problem, K = self.problem.narrowed(live), at.K.copy()
+        at, values = self._climb_on(problem, replace(at, K=K[live]), sweeps)
+        K[live], self.problem.sweeps = at.K, problem.sweeps
+        return replace(at, K=K), values
+
+    def _climb_on(self, problem: Problem, at: Parameters, sweeps: int) -> tuple[Parameters, list[float]]:
         squared = len(at.K) + len(at.counts)
 
         def step(vector: Array) -> tuple[float, Array]:
@@ -198,6 +212,9 @@ class Driver:
             return replace(state, start=wider, K=first_parameters(self.problem, at.channels, K).K)
         if not (last or steady or (state.shape.settled and not any(state.start.elastic))):
             return state
+        if not state.shape.settled and self._separates(state.start, state.parameters, _PLAIN_DIFFERENCE):
+            # Kernels of their own move much triggering about, so the background gets more rounds.
+            return replace(state, kernels=state.kernels * 2, rounds=most // 2)
         if model.shrinkage:
             at = self._climb(state.parameters, _CLIMB_SWEEPS // 2)[0]
             sweeps = self.problem.sweeps
@@ -223,10 +240,13 @@ class Driver:
         history = (*state.history, *(value for value in values if value > before))
         gain = values[-1] - (values[0] if solved is None else before)
         converged = bool(gain < self.enough and self.problem.sweeps < self.model.max_iterations)
-        undecided = state.start.may_separate and len(at.channels) == 1
-        if converged and undecided and worth_separating(*self.problem.sweep(at)[1].kernels):
+        if self._separates(state.start, at, 0.0 if converged else _PLAIN_DIFFERENCE):
             at, converged = replace(at, channels=at.channels * 2), False
         return replace(state.moved(at), history=history, converged=converged)
+
+    def _separates(self, start: Start, at: Parameters, margin: float) -> bool:
+        undecided = start.may_separate and len(at.channels) == 1
+        return undecided and worth_separating(self.problem.sweep(at)[1].kernels, margin)
 
 
 def _tied(channels: tuple[Channel, ...], shape: Shape) -> tuple[Channel, ...]:

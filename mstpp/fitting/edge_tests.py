@@ -140,7 +140,7 @@ class _Table:
         sources, intensity = self.columns.indices[span], np.maximum(fit.intensity_at_events[children], 1e-300)
         weight, cost = np.zeros(nodes), np.where(np.arange(nodes) == target, self.cost[1], self.cost[0])
         weight[sources] = self.columns.data[span]
-        # Sources that may take over from a dropped edge, in order of how much they carry or how near they are to entering.
+        # Sources that may take over from a dropped edge, by how much they carry or how near they are to entering.
         nearness = (1 / intensity) @ design / np.maximum(cost, 1e-300)
         if self.allowed is not None:
             nearness *= self.allowed[:, [target]].toarray()[:, 0]
@@ -171,7 +171,7 @@ class _Table:
 
 
 def _both_ways(table: _Table, mirror: Array, loop: Array, p_value: Array) -> tuple[Array, Array, Array]:
-    """Test a symmetric edge by the sum of its two directions' ratios, and pool their intervals on the square-root scale."""
+    """Test a symmetric edge by the sum of both directions' ratios, and pool their intervals on the root scale."""
     ratio = table.ratio + table.ratio[mirror]
     joint = np.where(ratio > 0, chdtrc(1, ratio) / 2 + chdtrc(2, ratio) / 4, 1.0)
     precision = 1 / np.maximum(np.sqrt(table.upper) - np.sqrt(table.best), 1e-150) ** 2

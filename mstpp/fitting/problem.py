@@ -1,6 +1,8 @@
 """One step of EM, for any choice of kernels, as a map from one vector of parameters to the next."""
 
+from copy import copy
 from dataclasses import dataclass, replace
+from typing import cast
 
 import jax
 import numpy as np
@@ -12,11 +14,13 @@ from mstpp.fitting.updates import log_bounds, updated, with_logs
 from mstpp.kernels.base import Kernel
 from mstpp.kernels.histogram import Histogram
 from mstpp.pairs.blocks import Channel, Layout, edge_keys, is_among
-from mstpp.pairs.engine import Engine
+from mstpp.pairs.engine import Engine, PairEngine
 from mstpp.pairs.recursion import RecursionEngine
 from mstpp.pairs.sweep import Statistics
 
 _SMALLEST_COUNT = 1e-12
+# The weight of an edge that is left out: too small to matter, yet a sweep shows whether it would grow.
+DORMANT = 1e-60
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,15 @@ class Problem:
         if layout.max_distance is not None and events.xy is not None:
             extent = float(np.ptp(events.xy[:, 0]) + np.ptp(events.xy[:, 1]))
             self._bounds[1] = (events.resolution, max(2 * min(extent, layout.max_distance), events.resolution))
+
+    def narrowed(self, live: Array) -> "Problem":
+        """Return the problem over the edges at positions `live`, with the others held at 0."""
+        other = copy(self)
+        other.source, other.target, other.allowed = self.source[live], self.target[live], self.allowed[live]
+        other.loops, other._weight = np.flatnonzero(other.source == other.target), self._weight[live]
+        other.mirror = None if self.mirror is None else np.searchsorted(live, self.mirror[live])
+        other.engine = cast(PairEngine, self.engine).narrowed(live)
+        return other
 
     def pack(self, at: Parameters) -> Array:
         """Return the vector on which EM is accelerated.

@@ -39,7 +39,7 @@ class Start(Record):
 
 
 def plan(model: "Hawkes", events: Events, earlier: Any) -> tuple[Start, tuple[Channel, ...]]:
-    """Return the support and the kernels to start from, taking those of an `earlier` fit where they are of the same kind."""
+    """Return the support and the kernels to start from: those of an `earlier` fit, if they are of the same kind."""
     kernels: list[Any] = [model.time, model.space]
     limits = [model.max_lag, model.max_distance]
     recursive = model.max_lag is None and not model.separate_self and can_recurse(events, (Channel(*kernels),))
@@ -121,7 +121,7 @@ def _aligned(earlier: Any, events: Events) -> sparse.csr_array:
 
 
 def widened(start: Start, events: Events, channels: tuple[Channel, ...]) -> Start | None:
-    """Return a support that holds nearly all of each parametric kernel, as far as is affordable; None to keep this one."""
+    """Return an affordable support that holds nearly all of each parametric kernel, or None to keep this one."""
     if not any(start.elastic):
         return None
     now = np.array([start.max_lag, start.max_distance or 1.0])

@@ -62,13 +62,13 @@ def updated(
     return with_logs(kernel, now + step)
 
 
-def worth_separating(between: list[Array], within: list[Array]) -> bool:
-    """Say whether two sets of histogram counts differ by more than their extra bins would cost, by Akaike's criterion."""
-    tables = [np.array(pair) for pair in zip(between, within, strict=True) if len(pair[0])]
+def worth_separating(channels: list[list[Array]], margin: float) -> bool:
+    """Say whether two channels' histogram counts differ by more than Akaike's penalty, plus `margin` for each pair."""
+    tables = [np.array(pair) for pair in zip(*channels, strict=True) if len(pair[0])]
     if tables[0].sum() < 1:
         return False
     gain = sum(rel_entr(table, np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()).sum() for table in tables)
-    return bool(gain > max(10, sum(table.shape[1] - 1 for table in tables)))
+    return bool(gain > max(10, sum(table.shape[1] - 1 for table in tables)) + margin * tables[0].sum())
 
 
 def with_logs(kernel: AnyKernel, logs: Array) -> AnyKernel:

@@ -50,7 +50,8 @@ class Kernel(Record, ABC):
 
     def started(self, scale: float) -> Self:
         """Fill in missing parameters so that the kernel is about `scale` wide."""
-        return replace(self, **{name: scale**p for name, p in self.powers.items() if getattr(self, name) is None})
+        missing: dict[str, Any] = {name: scale**p for name, p in self.powers.items() if getattr(self, name) is None}
+        return replace(self, **missing)
 
     @abstractmethod
     def integral(self, limit: Any) -> Any:

@@ -114,7 +114,9 @@ def build_shard(part: TimeSlice, layout: Layout, on_disk: bool) -> Shard:
     t, node = part.t[part.first :][order], node[order]
     xy = None if part.xy is None else part.xy[part.first :][order]
     search = PairSearch(part.t, part.xy, layout.max_lag, layout.max_distance or np.inf, layout.projection)
-    binners = [Binner(kernel.edges) if isinstance(kernel, Histogram) else None for kernel in layout.channels[0]]
+    binners: list[Binner | None] = [
+        Binner(kernel.edges) if isinstance(kernel, Histogram) else None for kernel in layout.channels[0]
+    ]
     found = [_describe(pairs, part, node, xy, layout, binners) for pairs in search.pairs(t, xy)]
     counts, key = (np.concatenate([batch.pop(name) for batch in found]) for name in ("counts", "key"))
     values = {name: np.concatenate([batch.pop(name) for batch in found]) for name in list(found[0])}
@@ -125,6 +127,23 @@ def build_shard(part: TimeSlice, layout: Layout, on_disk: bool) -> Shard:
         keys, edge = np.unique(key, return_inverse=True)
     chunks = _pack(counts, edge, values, on_disk)
     return Shard(chunks, keys, order, node, len(edge))
+
+
+def narrow_shard(shard: Shard, kept: Array) -> Shard:
+    """Return `shard` with only the pairs whose keys are `kept`."""
+    counts, edges, columns = [], [], []
+    for chunk in shard.chunks:
+        arrays = {name: np.asarray(array)[: chunk.used] for name, array in chunk.arrays.items()}
+        slot, window = arrays.pop("slot"), np.zeros(chunk.window, bool)
+        window[: chunk.edges.stop - chunk.edges.start] = kept[chunk.edges]
+        block, row, lane = np.nonzero(window[arrays["edge"]].transpose(0, 2, 1))
+        counts.append(np.bincount(block * slot.shape[1] + slot[block, row], minlength=slot.size)[chunk.slots])
+        edges.append(arrays.pop("edge")[block, lane, row].astype(np.int64) + chunk.edges.start)
+        columns.append({name: array[block, lane, row] for name, array in arrays.items()})
+    edge = (np.cumsum(kept) - 1)[np.concatenate(edges)]
+    values = {name: np.concatenate([part[name] for part in columns]) for name in columns[0]}
+    chunks = _pack(np.concatenate(counts), edge, values, isinstance(shard.chunks[0].arrays["slot"], DiskArray))
+    return Shard(chunks, shard.keys[kept], shard.order, shard.node, len(edge))
 
 
 def _describe(

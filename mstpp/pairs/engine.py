@@ -7,6 +7,7 @@ same on any number of cores or workers, in memory or on disk.
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -16,7 +17,7 @@ from mstpp.arrays import Array, spread
 from mstpp.errors import InputError
 from mstpp.events import Events
 from mstpp.machine import thread_map
-from mstpp.pairs.blocks import Channel, Layout, Shard, TimeSlice, build_shard
+from mstpp.pairs.blocks import Channel, Layout, Shard, TimeSlice, build_shard, narrow_shard
 from mstpp.pairs.search import PairSearch
 from mstpp.pairs.sweep import Statistics, sweep_shard
 
@@ -46,7 +47,7 @@ class PairEngine:
     def __init__(self, events: Events, layout: Layout, budget: int, client: Any = None, mirror: bool = False) -> None:
         self._layout, self._client = layout, client
         expected, self._bounds = _plan(events, layout)
-        room = budget - _BYTES_AT_REST - _BYTES_PER_EVENT * len(events)
+        room: float = budget - _BYTES_AT_REST - _BYTES_PER_EVENT * len(events)
         room -= _BYTES_PER_EDGE * min(layout.nodes**2, expected)
         if client is None:
             _check_size(events, layout, expected, budget, room)
@@ -69,6 +70,15 @@ class PairEngine:
 
     def set_background(self, shape: Array) -> None:
         self._shapes = self._keep(np.asarray, [(part,) for part in np.split(shape, self._bounds[1:-1])])
+
+    def narrowed(self, live: Array) -> "PairEngine":
+        """Return an engine over the keys at positions `live`, without the pairs of the others."""
+        other, place = copy(self), np.full(len(self.keys), -1)
+        place[live] = np.arange(len(live))
+        places = [place[position] for position in self._positions]
+        other.keys, other._positions = self.keys[live], [found[found >= 0] for found in places]
+        other._shards = self._keep(narrow_shard, zip(self._shards, (found >= 0 for found in places), strict=True))
+        return other
 
     def sweep(self, K: Array, counts: Array, channels: tuple[Channel, ...], detail: bool = False) -> Statistics:
         jobs = (

@@ -64,7 +64,7 @@ class RecursionEngine:
 
     def sweep(self, K: Array, counts: Array, channels: tuple[Channel, ...], detail: bool = False) -> Statistics:
         events, nodes, rate = self._events, len(counts), channels[0].time.rate  # type: ignore[attr-defined]
-        weights = np.pad(rate * K.reshape(nodes, nodes), (0, _padded(nodes) - nodes))
+        weights: Any = np.pad(rate * K.reshape(nodes, nodes), (0, _padded(nodes) - nodes))
         gap, background = np.diff(events.t, prepend=events.t[0]), counts[events.node] * self._shape
         columns = (gap, 0), (np.exp(-rate * gap), 1), (events.node, -1), (background, 1)
         with jax.enable_x64(True):

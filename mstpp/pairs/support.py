@@ -66,13 +66,15 @@ def choose_support(
         # Triggering as wide as the region barely shows when places are shuffled, so it gets a second look.
         wide = grown(in_time)
         both = np.maximum(box, wide)
-        if PairSearch(events.t, xy, *both, events.projection).estimate() <= most_pairs(events):
+        if PairSearch(events.t, xy, both[0], both[1], events.projection).estimate() <= most_pairs(events):
             box = both
         elif knox.score < 3 * _CLEAR:
             peak, box = in_time, wide
     lag, distance = float(box[0]), None if xy is None else float(box[1])
-    if events.clock.lattice and max_lag is None:
-        lag = float((np.ceil(lag / events.clock.tick - 0.51) + 0.5) * events.clock.tick)
+    # On a coarse clock the last lag stands for half a tick on either side, and all of that must be in the support.
+    ticks = lag / events.clock.tick if events.clock.lattice else np.inf
+    if ticks < (np.inf if max_lag is None else 1000):
+        lag = float(((np.ceil(ticks - 0.51) if max_lag is None else np.floor(ticks + 1e-6)) + 0.5) * events.clock.tick)
 
     found, weight = _Sample(events, xy, True).observed(np.array([lag, box[1]]))
     # A first bin holds enough pairs for its height to mean something.
@@ -168,7 +170,7 @@ class _Sample:
             xy = xy[np.random.default_rng(0).permutation(len(t))]
         if self.even_times:
             t = events.window[0] + (np.arange(len(t)) + 0.5) * events.duration / len(t)
-        chance = self._pairs(PairSearch(t, xy, *box, events.projection), child)
+        chance = self._pairs(PairSearch(t, xy, box[0], box[1], events.projection), child)
 
         def within(pairs: Pairs) -> Array:
             cell = sum((pairs.lag > lag for lag in lags[:-1]), np.zeros(len(pairs.lag), np.uint8)) * np.uint8(
@@ -182,7 +184,7 @@ class _Sample:
 
     def _observed(self, box: Array) -> tuple[Pairs, Array]:
         events = self.events
-        search = PairSearch(events.t, self.xy, *box, events.projection)
+        search = PairSearch(events.t, self.xy, box[0], box[1], events.projection)
         probe = spread(len(events), 500)
         each = search.candidates(events.t[probe], None if self.xy is None else self.xy[probe]).mean() / 2
         child = spread(len(events), int(np.clip(_SAMPLED_PAIRS / (each + 1), 20, 50_000)))

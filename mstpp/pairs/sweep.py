@@ -109,7 +109,7 @@ def _form(kernel: Kernel | None) -> Kernel | None:
     """Strip a parametric kernel of its values, so that new values do not cause a new compilation."""
     if kernel is None or isinstance(kernel, Histogram):
         return None
-    return replace(kernel, fixed=(), **dict.fromkeys(kernel.powers))  # type: ignore[arg-type]
+    return replace(kernel, fixed=(), **dict.fromkeys(kernel.powers))
 
 
 def _floats(kernel: Any) -> dict[str, Any]:

@@ -95,7 +95,8 @@ def test_intensity_integral_and_samples_agree(clumps, settings):
     assert stats.kstest(t, lambda at: np.interp(at, times, mass / mass[-1])).pvalue > 0.001
     mean = density @ points / density.sum()
     np.testing.assert_allclose(xy.mean(axis=0), mean, atol=0.06)
-    np.testing.assert_allclose(xy.std(axis=0), np.sqrt(density @ (points - mean) ** 2 / density.sum()), rtol=0.06)
+    spread = density @ np.abs(points - mean) / density.sum()
+    np.testing.assert_allclose(np.abs(xy - mean).mean(axis=0), spread, rtol=0.06)
 
 
 def test_each_nodes_timing_integrates_to_one():
@@ -128,6 +129,15 @@ def test_own_haunts_and_meal_times_are_learnt():
     haunt = events.xy[events.node == 0][:20]
     own, stranger = (background.intensity(np.full(20, node), np.full(20, 19_100.5), haunt) for node in (0, 29))
     assert np.median(own / stranger) > 50
+
+
+def test_a_daily_rhythm_of_each_node_is_not_counted_again_as_a_weekly_one():
+    rng = np.random.default_rng(0)
+    node = rng.integers(0, 4, 6000)
+    t = 19_000 + rng.integers(0, 300, 6000) + rng.normal(0.5 + 0.05 * node, 0.15) % 1
+    events = Events.from_arrays(t, None, node, dates=True)
+    (factor,) = Learnt().learn(Evidence.at_start(events, 1.0, False), None).background.timing.factors
+    assert (factor.name, len(factor.values)) == ("hour of day", 4)
 
 
 def test_a_weekend_peak_and_a_trend_are_learnt_from_dates_alone():

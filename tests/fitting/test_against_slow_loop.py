@@ -61,7 +61,8 @@ def test_likelihood_and_P_match_the_loop(events, name):
     parents = fit.parents.set_index("row").loc[events.row]
     np.testing.assert_allclose(parents.p_parent, others.max(axis=0), atol=1e-8)
     clear = others.max(axis=0) > 1e-6
-    assert (parents.parent_row[clear] == events.row[others.argmax(axis=0)[clear]]).all()
+    named = np.argsort(events.row)[parents.parent_row[clear].to_numpy(int)]
+    np.testing.assert_allclose(others[named, np.flatnonzero(clear)], others.max(axis=0)[clear], atol=1e-8)
 
 
 @pytest.mark.parametrize("name", ["parametric", "parametric, cut short", "temporal by recursion", "power laws"])

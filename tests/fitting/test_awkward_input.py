@@ -26,7 +26,8 @@ def K_of(model, table):
 def assert_finite(fit):
     numbers = [fit.log_likelihood, fit.branching_ratio, fit.spectral_radius, fit.mean_lag, fit.mean_distance or 0]
     assert np.isfinite([*numbers, *fit.K.data]).all()
-    np.testing.assert_allclose(fit.P.sum(axis=0), 1, atol=1e-9)
+    np.testing.assert_allclose(fit.P.sum(axis=0) + fit.p_left_out, 1, atol=1e-9)
+    assert fit.memory < 1e9 or not fit.p_left_out.any()
     assert np.isfinite(fit.edges[["weight", "p_value", "q_value", "lower", "upper"]].to_numpy(float)).all()
 
 
@@ -54,7 +55,17 @@ def test_tied_events_never_trigger_each_other(model, table):
     assert_finite(fit)
     parent, child = fit.P.nonzero()
     assert np.all((parent == child) | (events.t[parent] < events.t[child]))
-    assert fit.K.sum() > 0.3
+    coarse = any("clock is coarse" in text for text in fit.warnings)
+    assert coarse == (model is not MODELS["nonparametric"])
+    assert coarse or fit.K.sum() > 0.3
+
+
+def test_a_given_max_lag_covers_its_whole_last_tick():
+    events = one_way(400)
+    events = Events.from_arrays(np.floor(events.t * 2), events.xy, events.node)
+    whole, half = (Hawkes(max_lag=lag, max_distance=0.1).fit(events) for lag in (7, 7.5))
+    assert (whole.K != half.K).nnz == 0
+    assert whole.time.mass[-1] < 0.1
 
 
 @pytest.mark.parametrize(

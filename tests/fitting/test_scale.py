@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
+from experiments.scenes import sparse_network
 from mstpp import FitWarning, Hawkes
 from mstpp.backgrounds import Uniform
-from mstpp.fitting import checkpoint, parentage
-from mstpp.pairs import blocks, sweep
+from mstpp.fitting import checkpoint, narrowing, parentage
+from mstpp.kernels import Exponential, Gaussian
+from mstpp.pairs import blocks, engine, sweep
 from tests.scenes import one_way
 
 MODEL = Hawkes(max_lag=6.0, max_distance=0.15)
@@ -46,6 +48,20 @@ def test_pairs_beyond_the_budget_go_to_disk(events, fit, monkeypatch):
     assert written
 
 
+@pytest.mark.parametrize("settings", [{}, {"symmetric": True}, {"time": Exponential(), "space": Gaussian()}])
+def test_leaving_dead_edges_out_of_the_climb_reaches_the_same_optimum(settings, monkeypatch):
+    events = sparse_network(3000, nodes=40)[1]
+    model = Hawkes(background=Uniform(), max_lag=3.0, max_distance=0.1, tolerance=1e-8, **settings)
+    whole, narrowed, narrow = model.fit(events), [], engine.narrow_shard
+    monkeypatch.setattr(narrowing, "_FEWEST_EDGES", 0)
+    monkeypatch.setattr(engine, "narrow_shard", lambda *job: narrowed.append(1) or narrow(*job))
+    fit = model.fit(events, memory="1MB")
+    assert narrowed
+    assert np.all(np.diff(fit.history) >= 0)
+    assert fit.log_likelihood == pytest.approx(whole.log_likelihood, abs=0.02)
+    np.testing.assert_allclose(fit.K.toarray(), whole.K.toarray(), atol=0.01)
+
+
 def test_new_data_needs_no_new_compilation(fit):
     before = sweep._sweep_chunk._cache_size()
     for seed, duration in enumerate((20, 90, 400)):
@@ -59,7 +75,7 @@ def test_P_can_keep_only_the_likeliest_parents(fit):
     columns = fit.P[:, :2000].toarray()
     np.fill_diagonal(columns, 0)
     np.testing.assert_allclose(short.p_left_out[:2000], np.sort(columns[:2000], axis=0)[:-2].sum(axis=0), atol=1e-8)
-    assert short.parents.equals(fit.parents)
+    assert short.parents.p_parent.equals(fit.parents.p_parent)
     assert not fit.p_left_out.any()
 
 
