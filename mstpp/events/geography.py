@@ -82,6 +82,8 @@ def _features(blob: Blob) -> tuple[list[dict[str, Any]], str | None]:
             {"geometry": each["geometry"], "properties": dict(each.get("properties") or {})} for each in features
         ]
         return features, ((document.get("crs") or {}).get("properties") or {}).get("name")
+    except UnicodeError as error:
+        raise InputError(f"{blob.name} is not UTF-8, as JSON must be ({error}). Save it as UTF-8.") from error
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{blob.name} is not valid GeoJSON ({error}). It may be cut short: save it again.") from error
 
@@ -113,7 +115,12 @@ def table_of_json(blob: Blob) -> pd.DataFrame:
         if any(isinstance(cell, list | dict) for feature in features for cell in feature["properties"].values())
         else frame
     )
-    return frame if np.isnan(xy).all() else _with_points(frame, xy[:, 0], xy[:, 1], crs)
+    known = xy[np.isfinite(xy).all(axis=1)]
+    if not len(known):
+        return frame
+    # GeoJSON is in degrees unless it says otherwise, but some programs write projected points and say nothing.
+    fits = (np.median(np.abs(known), axis=0) <= (180, 90)).all()
+    return _with_points(frame, xy[:, 0], xy[:, 1], crs or (DEGREES if fits else None))
 
 
 def points_of_frame(frame: pd.DataFrame) -> pd.DataFrame:
@@ -207,7 +214,9 @@ def read_shapes(source: Any, degrees: bool, crs: Any = None) -> pd.DataFrame:
                 f"{name} states no coordinate system, and is not in degrees. Save it with one (a .prj file)."
             )
         shapes = _transformed(shapes, lambda x, y: to_degrees(x, y, stated))
-    return frame.assign(geometry=shapely.make_valid(shapes, method="structure", keep_collapsed=False))
+    frame = frame.assign(geometry=shapely.make_valid(shapes, method="structure", keep_collapsed=False))
+    frame.attrs["not_polygons"] = int((~areas).sum())
+    return frame
 
 
 def to_plane(shapes: Any, projection: Projection) -> Any:
@@ -243,7 +252,8 @@ def read_polygons(source: str | PathLike[str] | pd.DataFrame, *, projection: Pro
     Returns
     -------
     DataFrame
-        The attributes, and `geometry` as shapely polygons. Features that are not polygons are left out.
+        The attributes, and `geometry` as shapely polygons. Features that are not polygons are left
+        out, and counted in ``attrs["not_polygons"]``.
     """
     frame = read_shapes(source, projection is not None)
     return frame if projection is None else frame.assign(geometry=to_plane(frame["geometry"].to_numpy(), projection))

@@ -16,6 +16,7 @@ from mstpp.events import limits
 from mstpp.events.sources import as_text
 
 _DIGITS = re.compile(r"([0-9]+)")
+_SPACES = str.maketrans("\u00a0\u202f", "  ", "\u200b")
 # Exports write ="007" to stop a spreadsheet from making it 7.
 _AS_FORMULA = re.compile(r'\A="([^"]*)"\Z')
 
@@ -39,8 +40,8 @@ def read_labels(column: pd.Series, typed: bool) -> tuple[Array, list[Hashable]]:
 
 
 def _one_spelling(labels: list[str]) -> list[str]:
-    """Join labels that look the same, but hold an accent as part of its letter in one and apart in the other."""
-    composed = {label: unicodedata.normalize("NFC", label) for label in labels}
+    """Join labels that differ only in what nobody can see: how an accent is stored, or a kind of space."""
+    composed = {label: unicodedata.normalize("NFC", label).translate(_SPACES) for label in labels}
     spellings = Counter(composed.values())
     return [composed[label] if spellings[composed[label]] > 1 else label for label in labels]
 

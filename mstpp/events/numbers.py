@@ -14,6 +14,8 @@ _BLANKS = ("", "NA", "N/A", "NaN", "NaT", "NULL", "None", "#N/A", "#VALUE!", "<N
 _WITHHELD = ("(null)", "Unknown", "Missing", "Redacted", "Withheld", "Not available")
 MISSING = frozenset(case(word) for word in (*_BLANKS, *_WITHHELD) for case in (str, str.lower, str.upper))
 
+# The typographic minus, and the full-width digits and marks of East Asian keyboards.
+_PLAIN = {0x2212: "-"} | {ord(mark) + 0xFEE0: mark for mark in "0123456789+-.,"}
 _SPACERS = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f](?=\d{3}(?!\d))")
 _WRITTEN = {
     mark: re.compile(rf"[-+]?(([1-9]\d{{0,2}}(\{other}\d{{3}})+|\d+)(\{mark}\d*)?|\{mark}\d+)([eE][-+]?\d+)?")
@@ -66,7 +68,7 @@ def parse_numbers(column: pd.Series, decimal: str | None = None) -> Array:
 
 
 def _tidy(text: str) -> str:
-    return _SPACERS.sub("", text.strip().replace("\u2212", "-"))
+    return _SPACERS.sub("", text.strip().translate(_PLAIN))
 
 
 def _settle(cells: Array, decimal: str | None, name: str) -> str:

@@ -86,17 +86,21 @@ def _judge(places: Places, names: str) -> None:
         return
     low, high = np.array([np.quantile(axis[usable], [0.02, 0.98]) for axis in (places.x, places.y)]).T
     centre, size, reach = (low + high) / 2, float((high - low).max()), np.maximum(-low, high)
+    if np.abs(centre).min() > 1e5:
+        places.notes.append(f"Distances are in the units of {names}. For km, name their system: --crs EPSG:<code>.")
     # A square that was merely shifted has the same range on both axes, and a grid has whole numbers.
     alike = abs(centre[0] - centre[1]) <= size
     whole = not (places.x[usable] % 1).any() and not (places.y[usable] % 1).any()
-    if reach.max() > 180 or reach.min() > 90 or alike or whole or np.abs(centre).max() < max(3.0, size):
+    if reach.max() > 180 or reach.min() > 90 or whole or np.abs(centre).max() < max(3.0, size):
+        return
+    if alike and size > 1:
         return
     if reach[1] > 90:
         raise InputError(
             f"Columns {names} look like latitude and longitude, in that order. "
             "If so, name them with --lat and --lon; if they are planar, add --crs planar."
         )
-    if np.abs(centre).max() > 2.5 * size or high[0] < -30:
+    if not alike and (np.abs(centre).max() > 2.5 * size or high[0] < -30):
         places.degrees = True
         places.warnings.append(
             f"Columns {names} look like degrees, so they were read as longitude and latitude, and distances are in km. "

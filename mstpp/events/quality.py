@@ -1,6 +1,7 @@
 """What a user should know about events before fitting them."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
@@ -65,9 +66,10 @@ def _doubtful_labels(events: Events) -> Iterator[str]:
     if len(events) >= 50 and np.count_nonzero(events.counts) > 0.9 * len(events):
         yield "Nearly every event has a node of its own. The node column may identify events: name another with --node."
     spelt: dict[str, str] = {}
-    for label in events.nodes:
-        if isinstance(label, str) and spelt.setdefault(label.casefold(), label) != label:
-            yield f"Labels such as {spelt[label.casefold()]!r} and {label!r} differ only in case, and are kept apart."
+    for label in (label for label in events.nodes if isinstance(label, str)):
+        plain = " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".,;").split())
+        if spelt.setdefault(plain, label) != label:
+            yield f"Labels such as {spelt[plain]!r} and {label!r} look alike, but are different nodes."
             break
 
 

@@ -18,7 +18,7 @@ from mstpp.events.labels import positions_among, read_labels
 from mstpp.events.places import Places, read_places
 from mstpp.events.projection import Projection
 from mstpp.events.rows import Rows
-from mstpp.events.selection import completed, select_nodes, select_period, select_places
+from mstpp.events.selection import completed, note_placeless_nodes, select_nodes, select_period, select_places
 from mstpp.events.source import Source, Use
 from mstpp.events.sources import open_table
 from mstpp.events.table import Events
@@ -132,6 +132,7 @@ def read_events(
     if roles.place is not None:
         pair = [columns[c] for c in roles.place]
         where = read_places(pair[0], pair[1], roles.degrees, crs, table.decimal)
+        note_placeless_nodes(rows, where, codes, labels)
         rows.drop_unknown(np.isnan(where.x + where.y), pair, "location", "Check --x and --y, or --lat and --lon.")
         area = None if region is None else Area.of(region, where.degrees, crs)
         select_places(rows, where, area, like, keep_far)

@@ -34,9 +34,7 @@ class Rows:
     def drop_furniture(self, columns: Sequence[pd.Series], t: Array, labels: Array | None) -> None:
         """Leave out the rows that are not events at all, given the columns in use, the times and the label codes."""
         if len(malformed := self._source.malformed):
-            example = (
-                f"{len(malformed):,} rows have more cells than the header, the first being data row {malformed[0]}"
-            )
+            example = f"{len(malformed):,} of the rows overrun the header, the first being data row {malformed[0]}"
             advice = "A delimiter inside a value, or a decimal comma, needs quotes around it."
             if len(malformed) > max(_MOST_UNREADABLE * len(t), _FEW) or len(malformed) == len(t):
                 raise InputError(f"In {self._source.name}, {example}. {advice}")
@@ -68,10 +66,10 @@ class Rows:
         self.drop(rows[blank], f"missing {what}")
         if len(bad := rows[~blank]):
             shown = " and ".join(f"{str(column.iloc[bad[0]])[:60]!r} in column {column.name!r}" for column in columns)
-            problem = f"{len(bad):,} rows have a {what} that cannot be read, such as {shown} (data row {bad[0]})."
+            problem = f"The {what} cannot be read in {len(bad):,} of the rows, such as {shown} (data row {bad[0]})."
             if len(bad) > max(_MOST_UNREADABLE * before, _FEW) or len(bad) == self.keep.sum():
                 raise InputError(f"{problem} {advice}")
-            self.warnings.append(f"{problem} They are left out.")
+            self.warnings.append(f"{problem} Such rows are left out.")
             self.drop(bad, f"unreadable {what}")
 
     def check_any_left(self) -> None:

@@ -1,5 +1,6 @@
 """Select rows by their time, their place and their node's number of events."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,8 @@ from mstpp.events.places import Places
 from mstpp.events.rows import Rows
 from mstpp.events.table import Events
 from mstpp.events.times import TimeReader
+
+_MANY = 5
 
 
 def select_period(rows: Rows, t: Array, clock: TimeReader, start: Any, end: Any) -> tuple[float | None, float | None]:
@@ -50,6 +53,15 @@ def select_places(rows: Rows, where: Places, area: Area | None, like: Events | N
                 f"{doubtful.sum():,} events lie far from all the rest, such as data row {doubtful.argmax()}, and "
                 "stretch the region. If they are errors, leave them out with --region."
             )
+
+
+def note_placeless_nodes(rows: Rows, where: Places, codes: Array, labels: Sequence[Hashable]) -> None:
+    """Warn of nodes that vanish because their places are withheld."""
+    placed = np.isfinite(where.x + where.y) & ~where.placeholders()
+    had, has = (np.bincount(codes[which], minlength=len(labels)) for which in (rows.keep, rows.keep & placed))
+    if len(lost := np.flatnonzero((had >= _MANY) & (has == 0))):
+        names = ", ".join(repr(labels[k]) for k in lost[:5]) + f" and {len(lost) - 5:,} more" * (len(lost) > 5)
+        rows.warnings.append(f"No event of {names} has a place, so none is in the fit. --no-space keeps them.")
 
 
 def completed(given: tuple[float | None, float | None], events: Events) -> tuple[float, float]:

@@ -102,8 +102,13 @@ def _extracted(blob: Blob, entry: zipfile.ZipInfo) -> Blob:
 
     @contextmanager
     def opener() -> Iterator[IO[bytes]]:
-        with blob.open() as file, zipfile.ZipFile(file) as archive, archive.open(entry) as inner:
-            yield inner
+        with blob.open() as file, zipfile.ZipFile(file) as archive:
+            try:
+                inner = archive.open(entry)
+            except (ValueError, OSError, RuntimeError) as error:
+                raise zipfile.BadZipFile(error) from error
+            with inner:
+                yield inner
 
     return Blob(f"{entry.filename} in {blob.name}", blob.packed, opener)
 

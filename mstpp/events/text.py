@@ -21,6 +21,8 @@ _MARKS = {
 _STRAY = re.compile("[\udc80-\udcff]")
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _FOREIGN_WORD = re.compile(r"[^\x00-\x7f]{3,}")
+# In cp1252 these bytes are unused or rare symbols. Japanese and DOS code pages are full of them.
+_UNLIKELY = re.compile("[\udc81-\udc83\udc86-\udc89\udc8b\udc8d\udc8f\udc90\udc98\udc9b\udc9d]")
 
 
 def find_encoding(head: bytes, given: str | None) -> str | None:
@@ -51,8 +53,8 @@ class Text:
         for text in self._decoded():
             if "\0" in text:
                 raise InputError(
-                    f"{name} is not a text table: it holds binary data. "
-                    "Save it as CSV, TSV, Excel (.xlsx), Parquet or GeoJSON."
+                    f"{name} holds NUL characters, so it is binary data or a damaged text table. "
+                    "Remove them, or save it as CSV, TSV, Excel (.xlsx), Parquet or GeoJSON."
                 )
             first = text.find("\n")
             if line + (len(text) if first < 0 else first) > limits.LINE_CHARACTERS:
@@ -88,10 +90,11 @@ class Text:
         """Read stray bytes as cp1252, unless they make whole words, as they do in other alphabets."""
         if not (strays := len(_STRAY.findall(text))):
             return text
-        if len(_STRAY.findall("".join(_FOREIGN_WORD.findall(text)))) > strays / 2:
+        in_words = len(_STRAY.findall("".join(_FOREIGN_WORD.findall(text))))
+        if in_words > strays / 2 or len(_UNLIKELY.findall(text)) > strays / 4:
             raise InputError(
                 f"{self.blob.name} is neither UTF-8 nor Western European text. Name its code page with --encoding, "
-                "such as cp1251 (Cyrillic), gbk (Chinese) or cp932 (Japanese)."
+                "such as cp1251 (Cyrillic), gbk (Chinese), cp932 (Japanese) or cp850 (DOS)."
             )
         self.western = True
         return text.translate(_WESTERN)

@@ -79,6 +79,8 @@ SAME = {
     "excel's unicode text": EUROPEAN.replace(";", "\t").replace("\n", "\r\n").encode("utf-16"),
     "two encodings joined": (HEADER + "".join(LINES[:40])).encode() + "".join(LINES[40:]).encode("cp1252"),
     "accents in two forms": HEADER + "".join(LINES[:40]) + unicodedata.normalize("NFD", "".join(LINES[40:])),
+    "no-break spaces": HEADER + "".join(LINES[:40]) + "".join(LINES[40:]).replace("ë K", "ë\u00a0K"),
+    "full-width digits": TEXT.replace(",41.", ",\uff14\uff11\uff0e", 1),
     "title rows": "Incidents, by day\nExported,2024-05-01\n\n" + TEXT,
     "padded title rows": "Incidents,,,\n,,,\n" + TEXT,
     "comments": "# Source: the city\n# Rows: 80, columns: 4\n" + TEXT,
@@ -170,7 +172,7 @@ def test_an_option_settles_the_doubt(content, message, settings):
     assert_clean(read(content, **settings))
 
 
-@pytest.mark.parametrize(("encoding", "label"), [("cp1251", "Кража"), ("gbk", "盗窃"), ("cp932", "窃盗事件")])
+@pytest.mark.parametrize(("encoding", "label"), [("cp1251", "Кража"), ("gbk", "盗窃"), ("cp932", "ケンカ")])
 def test_other_alphabets_need_their_code_page(encoding, label):
     node = NODE.where(NODE == "Ana", label)
     content = CLEAN.assign(node=node).to_csv(index=False).encode(encoding)
@@ -232,6 +234,18 @@ def test_long_ids_survive_a_blank_among_them():
 def test_ids_that_a_spreadsheet_rounded_are_reported():
     events = read(CLEAN.assign(node=["1.23457E+18", "1.23458E+18"] * (SIZE // 2)))
     assert "lost digits" in events.warnings[0]
+
+
+@pytest.mark.parametrize("twin", ["ANA", "Ana.", "\uff21na"])
+def test_labels_that_look_alike_are_reported(twin):
+    events = read(CLEAN.assign(node=NODE.mask(NODE == "NA", twin)))
+    assert twin in events.nodes
+    assert "look alike" in events.warnings[0]
+
+
+def test_geojson_is_in_degrees_wherever_it_lies():
+    layer = LAYER.assign(time=written("%F %T")).set_geometry(geopandas.points_from_xy(LON + 88, LAT - 41))
+    assert read(layer.to_json()).distance_unit == "km"
 
 
 def test_labels_of_a_data_frame_keep_their_types():

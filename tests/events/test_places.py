@@ -58,6 +58,12 @@ def test_planar_placeholders():
     assert_clean(read(table, crs="EPSG:26916"), dropped={"placeholder location": 30})
 
 
+def test_a_node_whose_places_are_all_withheld_is_named():
+    events = read(CLEAN.assign(lat=LAT.mask(NODE == "Ana", 0), lon=LON.mask(NODE == "Ana", 0)))
+    assert "Ana" not in events.nodes
+    assert "No event of 'Ana' has a place" in events.warnings[0]
+
+
 def test_a_temporal_fit_keeps_rows_without_a_place():
     assert len(read(f"{TEXT}Ana,2024-03-01 10:00,,\n", places=False)) == SIZE + 1
 
