@@ -37,7 +37,8 @@ def run(seed: int) -> list[dict[str, object]]:
     past, future = checks.split(replace(whole, region=REGION), PAST)
     rows = []
     for name, fit in models(past).items():
-        in_time, ahead = checks.time_residuals(fit, seed=rng), checks.forecast(fit, HORIZON, cell_size=2, seed=rng)
+        in_time = checks.time_residuals(fit, seed=rng)
+        ahead = checks.forecast(fit, HORIZON, cell_size=2, samples=1000, seed=rng)
         assert ahead.cells is not None
         in_cell = [(np.abs(future.xy - centre) < 1).all(axis=1).sum() for centre in ahead.cells[["x", "y"]].to_numpy()]
         rows.append(

@@ -20,6 +20,9 @@ from mstpp.simulation.cascade import Brood, Cascade
 CELLS = 2500
 _SAMPLES = 1000
 _FEWEST_SAMPLES = 100
+# A cell expects well under one event, so ranking cells takes many futures. They are drawn where they are cheap.
+_MOST_SAMPLES = 10_000
+_CHEAP_EVENTS = 2e6
 _AFFORDABLE_EVENTS = 2e7
 _BATCH_EVENTS = 1e6
 _MOST_EVENTS = 2e7
@@ -85,7 +88,7 @@ def forecast(
     level : float
         The share of futures that an interval holds.
     samples : int, optional
-        The number of futures: by default 1,000, or down to 100 where each has very many events.
+        The number of futures: by default from 10,000 down to 100, as each has more events.
     seed : int
     """
     events, region = fit.events, None if fit.space is None else fit.events.region
@@ -139,9 +142,11 @@ def count_futures(
             f"{events.duration:.3g}. Check its unit, or shorten it."
         )
     size = max(size, expected_between(fit, start, start + horizon), 1)
-    samples = int(np.clip(_AFFORDABLE_EVENTS / size, _FEWEST_SAMPLES, _SAMPLES)) if samples is None else samples
-    check_count("samples", samples)
     recent = len(events) - np.searchsorted(events.t, start - fit.max_lag)
+    if samples is None:
+        most = _SAMPLES if grid is None else np.clip(_CHEAP_EVENTS / (size + recent), _SAMPLES, _MOST_SAMPLES)
+        samples = int(np.clip(_AFFORDABLE_EVENTS / size, _FEWEST_SAMPLES, most))
+    check_count("samples", samples)
     by_node, by_cell = [], []
     with jax.enable_x64(True):
         for run in batches(np.full(samples, size + recent), _BATCH_EVENTS):

@@ -58,9 +58,9 @@ def intensity_path(
         alpha=0.5,
         transform=ax.get_xaxis_transform(),
     )
-    ax.set(ylabel="events per day" if events.dates else "events per unit time", ylim=(0, None))
+    ax.set(ylabel="events per day" if events.dates else "events per unit time", ylim=(0, 1.15 * ax.get_ylim()[1]))
     ax.set_title("" if node is None else literal(node, 60), fontsize="medium")
-    ax.legend(fontsize="small", framealpha=0.85, edgecolor="none")
+    ax.legend(fontsize="small", frameon=False, ncols=2, loc="upper left")
     return ax
 
 
@@ -126,10 +126,10 @@ def forecast_map(forecast: Forecast, *, hot_spots: int = 10, ax: "Axes | None" =
         PowerNorm(0.6, 0, cells["expected"].max() or 1),
         "expected events in a cell",
     )
-    halo = [withStroke(linewidth=2, foreground="white")]
+    halo = [withStroke(linewidth=1.5, foreground="white")]
     for rank, x, y in cells.loc[cells["expected"] > 0, ["rank", "x", "y"]].head(hot_spots).itertuples(index=False):
         ax.add_patch(Rectangle((x - size / 2, y - size / 2), size, size, fill=False, edgecolor="black", linewidth=0.8))
-        ax.annotate(str(rank), (x + size / 2, y + size / 2), fontsize=8, path_effects=halo)
+        ax.text(x, y, str(rank), fontsize=6, ha="center", va="center_baseline", path_effects=halo)
     map_axes(ax, events.region, events.projection is not None)
     horizon = f"{forecast.window[1] - forecast.window[0]:.3g} {'days' if events.dates else 'time units'}"
     interval = f"{100 * forecast.level:g}% interval {forecast.lower:,.0f} to {forecast.upper:,.0f}"
