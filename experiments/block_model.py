@@ -18,6 +18,7 @@ from mstpp import Hawkes, analysis, graph
 from mstpp.backgrounds.uniform import FittedUniform
 from mstpp.fitting.bayesian import BayesianHawkes
 from mstpp.kernels import Exponential, Gaussian
+from mstpp.kernels.histogram import Histogram
 from mstpp.simulation import BlockNetwork, Simulation, block_model
 
 TIME, SPACE, RATE = Exponential(0.6), Gaussian(0.3**0.5), 0.2
@@ -30,7 +31,7 @@ MODELS = {
     # The paper's Bayesian model ignores space.
     "Bayesian": BayesianHawkes(space=None, chains=1, warmup=60, draws=120),
 }
-SHRUNK = {"Nonparametric, shrunk": Hawkes(shrinkage="auto"), "Parametric, shrunk": Hawkes.parametric(shrinkage="auto")}
+SHRUNK = {"Nonparametric, shrunk": Hawkes(shrinkage="auto")}
 SYMMETRIC = {
     "Nonparametric, symmetric": Hawkes(symmetric=True),
     "Parametric, symmetric": Hawkes.parametric(symmetric=True),
@@ -97,6 +98,8 @@ def measure(fit: mstpp.Fit, network: BlockNetwork, simulation: Simulation, declu
     """Return everything that the tables and figures take from one fit."""
     recovery = graph.edge_recovery(fit, network.K)
     row = {**asdict(graph.reciprocity(fit)), "AUC": recovery.auc, "roc": np.interp(FPR, recovery.fpr, recovery.tpr)}
+    present = graph.threshold(fit, binary=True, loops=False)
+    row["one-way share"] = 1 - graph.symmetrise(present, how="min").nnz / graph.symmetrise(present).nnz
     row |= zip(EMPTY_AS_ONE, list(asdict(graph.reciprocity(fit, empty_pairs="reciprocal")).values())[2:], strict=True)
     for name, kernel, limit, true in (
         ("time", fit.time, fit.max_lag, TIME),
@@ -105,14 +108,16 @@ def measure(fit: mstpp.Fit, network: BlockNetwork, simulation: Simulation, declu
         if kernel is not None:
             row[name] = densities(kernel, GRIDS[name], limit or np.inf)
             row[f"{name} error"] = np.abs(row[name] - densities(true, GRIDS[name])) @ np.diff(GRIDS[name])
+            if isinstance(kernel, Histogram):
+                # A staircase differs from a curve even if every bin holds the right mass.
+                edges = np.append(kernel.edges, GRIDS[name][-1] + kernel.edges[-1])
+                gap = densities(kernel, edges, limit or np.inf) - densities(true, edges)
+                row[f"{name} error, by bin"] = np.abs(gap) @ np.diff(edges)
     if declustering:
         draws = [asdict(analysis.decluster(fit, seed=seed).score(simulation.parent)) for seed in range(20)]
         low, high = analysis.branching_interval(fit)
-        return (
-            row
-            | dict(pd.DataFrame(draws).mean())
-            | {"interval covers": float(low <= (simulation.parent >= 0).mean() <= high)}
-        )
+        covers = float(low <= (simulation.parent >= 0).mean() <= high)
+        return row | dict(pd.DataFrame(draws).mean()) | {"triggered": fit.branching_ratio, "interval covers": covers}
     return row | {name: graph.nmi(graph.communities(fit, **how), network.community) for name, how in METHODS.items()}
 
 
@@ -178,12 +183,16 @@ def main() -> None:
     # The one fixed network is that of the run of median length.
     middle = sorted(cases, key=lambda case: len(case[1].events))[len(cases) // 2][0]
     fixed = study(list(islice(runs(options.most_events, middle), options.runs)), MODELS | SHRUNK, declustering=True)
+    for name, results in (("varied", varied), ("fixed", fixed)):
+        results.drop(columns=["roc", *GRIDS]).to_csv(output_path(f"block-model-{name}.csv"), index=False)
     show("Table 1", fixed, RECIPROCITY + EMPTY_AS_ONE, [*MODELS, *SHRUNK])
-    show("Table 2", varied, RECIPROCITY + EMPTY_AS_ONE, [*MODELS, *SHRUNK])
-    show("Table 3", fixed, ["time error", "space error"], [*MODELS, *SHRUNK])
+    show("Table 2", varied, [*RECIPROCITY, *EMPTY_AS_ONE, "one-way share"], [*MODELS, *SHRUNK])
+    show(
+        "Table 3", fixed, ["time error", "space error", "time error, by bin", "space error, by bin"], [*MODELS, *SHRUNK]
+    )
     show("Table 4", varied, [*METHODS, "AUC"], [*MODELS, *SHRUNK])
-    show("Symmetric fits", varied, [*METHODS, "AUC"], [*SYMMETRIC, "True parameters"])
-    show("Table 6", fixed, [*PAPER["Table 6"], "interval covers"], [*MODELS, *SHRUNK, "True parameters"])
+    show("Symmetric fits", varied, [*METHODS, "AUC", "time error"], [*SYMMETRIC, "Parametric", "True parameters"])
+    show("Table 6", fixed, [*PAPER["Table 6"], "triggered", "interval covers"], [*MODELS, *SHRUNK, "True parameters"])
     draw(varied, fixed)
 
 

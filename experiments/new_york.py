@@ -7,6 +7,7 @@ from time import process_time
 
 import matplotlib.pyplot as plt
 import networkx
+import numpy as np
 import pandas as pd
 
 import mstpp
@@ -19,7 +20,7 @@ MODELS = {
     "Parametric": Hawkes.parametric(),
     "Temporal": Hawkes.temporal(),
     "Bayesian": mstpp.BayesianHawkes(space=None),
-    "Nonparametric, paper's background": Hawkes.nonparametric(background=AdaptiveKDE()),
+    "Paper's background": Hawkes.nonparametric(background=AdaptiveKDE()),
 }
 
 
@@ -48,6 +49,16 @@ def subset(size: int) -> tuple[mstpp.Events, pd.DataFrame]:
     return mstpp.read_events(rows, node="user", time="time", lat="lat", lon="lon"), among.reset_index(drop=True)
 
 
+def _figures(found: graph.Recovery) -> str:
+    return f"{found.auc:.3f} / {found.average_precision:.3f}"
+
+
+def _auc_error(found: graph.Recovery) -> float:
+    """Return the standard error that comes from having few true edges, were they independent."""
+    outranked = 1 - (found.fpr[1:] + found.fpr[:-1]) / 2
+    return float(np.sqrt(np.diff(found.tpr) @ (outranked - found.auc) ** 2 / found.true_edges))
+
+
 def study(size: int, models: list[str]) -> dict[str, graph.Recovery]:
     """Print how well each model ranks the friendships, and return the ROC curves."""
     events, friends = subset(size)
@@ -56,15 +67,15 @@ def study(size: int, models: list[str]) -> dict[str, graph.Recovery]:
         began = process_time()
         fit = MODELS[name].fit(events)
         seconds, ties = f"{process_time() - began:.0f}", analysis.ties(fit)
-        scores = {name: fit}
+        found, both = (graph.edge_recovery(score, friends, nodes=fit.nodes) for score in (fit, ties))
+        curves[name] = found
+        rows.append({"Model": name, "K + K'": _figures(found), "Ties": _figures(both), "CPU seconds": seconds})
         if name == models[0]:
-            scores |= {"Ties": ties, "Places alone": ties.assign(score=ties["places"])}
-        for label, score in scores.items():
-            found = curves[label] = graph.edge_recovery(score, friends, nodes=fit.nodes)
-            figures = {"AUC": found.auc, "Average precision": found.average_precision}
-            rows.append({"Score": label, **figures, "CPU seconds": seconds if label == name else ""})
+            curves["Ties"] = both
+            places = graph.edge_recovery(ties.assign(score=ties["places"]), friends, nodes=fit.nodes)
+            print(f"\nPlaces alone: {_figures(places)}. Standard error of the ties' AUC: {_auc_error(both):.3f}")
     title = f"NYC-{size}: {len(events):,} check-ins, {found.true_edges} friendships among {found.pairs:,} pairs"
-    print_table(f"{title}. A model's name stands for its K + K'.", pd.DataFrame(rows))
+    print_table(f"{title}. AUC / average precision.", pd.DataFrame(rows))
     return curves
 
 
@@ -77,7 +88,7 @@ def main() -> None:
     figure, panels = plt.subplots(1, 2, figsize=(11, 5.5), layout="constrained")
     for size, ax in zip((46, 160), panels, strict=True):
         plots.roc(study(size, models), ax=ax).set_title(f"NYC-{size}")
-    figure.savefig(output_path("new-york.png"), dpi=100)
+    figure.savefig(output_path("new-york.png"), dpi=80)
 
 
 if __name__ == "__main__":

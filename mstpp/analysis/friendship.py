@@ -20,16 +20,17 @@ _LIST_ALL_NODES = 1000
 _TIES_PER_NODE = 20
 _MOST_CANDIDATES = 20_000_000
 _BATCH = 2_000_000
-_EVENTS_PER_CELL = 10
+_EVENTS_PER_PLACE = 10
+_PLACES_PER_AREA = 30
 
 
 def ties(fit: "Fit", *, per_node: int | None = None, place_size: float | None = None) -> pd.DataFrame:
     """Return unordered pairs of nodes, likeliest tie first. No known ties are used.
 
     ``score = triggering + places``. `triggering` is ``sqrt(K[a, b] + K[b, a])``. `places` is the cosine
-    between the two nodes' ``sqrt(visits / visitors)`` over places. Each is scaled to unit variance
-    over all pairs. `places` is then shrunk as far as nodes have no places of their own, and is 0
-    without coordinates.
+    between the two nodes' ``sqrt(visits / visitors)``, averaged over two scales: places, and squares
+    of about 30 places. The root and each cosine are scaled to unit variance over all pairs. A cosine
+    is shrunk as far as nodes have no places of their own, and is 0 without coordinates.
 
     Parameters
     ----------
@@ -54,7 +55,7 @@ def ties(fit: "Fit", *, per_node: int | None = None, place_size: float | None = 
     most = per_node or (size if size <= _LIST_ALL_NODES else _TIES_PER_NODE)
     triggering = without_loops(symmetrise(fit.K, how="sum")).sqrt()
     triggering = triggering * _unit_scale(triggering.data.sum(), triggering.data @ triggering.data, size * (size - 1))
-    profile = sparse.csr_array((size, 1)) if events.xy is None else _profiles(events, _places(events.xy, place_size))
+    profile = _profiles(events, place_size)
 
     visitors = _main_visitors(profile)
     chosen = []
@@ -77,23 +78,36 @@ def _unit_scale(total: float, squares: float, count: int) -> float:
     return 1 / (np.sqrt(variance) if variance > 1e-9 * mean**2 else mean)
 
 
-def _places(xy: Array, side: float | None) -> Array:
-    """Number each event's place."""
+def _cells(xy: Array, side: float) -> Array:
+    """Number the square that holds each point, or with a side of 0 the point itself."""
+    points = np.floor((xy - xy.min(axis=0)) / side) if side else xy
+    return pd.factorize(points[:, 0] + 1j * points[:, 1])[0]
 
-    def cells(side: float) -> Array:
-        points = np.floor((xy - xy.min(axis=0)) / side) if side else xy
-        return pd.factorize(points[:, 0] + 1j * points[:, 1])[0]
 
-    def crowd(place: Array) -> float:
-        return float(np.median(np.bincount(place)[place]))
+def _crowd(cell: Array) -> float:
+    return float(np.median(np.bincount(cell)[cell]))
 
-    if side is not None:
-        return cells(side)
-    exact, extent = cells(0), float(np.ptp(xy, axis=0).max())
-    if crowd(exact) > 1 or not extent:
-        return exact
-    halvings = _largest(lambda k: crowd(cells(1.001 * extent / 2**k)) >= _EVENTS_PER_CELL, 0, 30)
-    return cells(1.001 * extent / 2**halvings)
+
+def _squares(xy: Array, crowd: int) -> Array:
+    """Number each point's square, on the finest grid where the median point is one of `crowd` in its own."""
+    extent = 1.001 * float(np.ptp(xy, axis=0).max())
+    return _cells(xy, extent / 2 ** _largest(lambda k: _crowd(_cells(xy, extent / 2**k)) >= crowd, 0, 30))
+
+
+def _profiles(events: Events, side: float | None) -> sparse.csr_array:
+    """Return a vector for each node, whose inner products are the `places` part of the score."""
+    if events.xy is None:
+        return sparse.csr_array((len(events.nodes), 1))
+    place = _cells(events.xy, side or 0)
+    if side is None and _crowd(place) == 1:
+        place = _squares(events.xy, _EVENTS_PER_PLACE)
+    area = _squares(events.xy[np.unique(place, return_index=True)[1]], _PLACES_PER_AREA)[place]
+    scales = [_profile(events, cell) for cell in ([place, area] if area.any() else [place])]
+    # A mean weighted by trust, and then as strong as the more trusted scale.
+    trusts = [trust for _, trust in scales]
+    share = max(trusts) / (sum(trusts) or 1)
+    both = sparse.hstack([profile * np.sqrt(trust * share) for profile, trust in scales], format="csr")
+    return keep_entries(both, both.data > 0)
 
 
 def _largest(holds: Callable[[int], bool], low: int, high: int) -> int:
@@ -104,8 +118,8 @@ def _largest(holds: Callable[[int], bool], low: int, high: int) -> int:
     return low
 
 
-def _profiles(events: Events, place: Array) -> sparse.csr_array:
-    """Return (nodes, places) vectors whose inner products are the `places` part of the score."""
+def _profile(events: Events, place: Array) -> tuple[sparse.csr_array, float]:
+    """Return (nodes, places) vectors whose inner products have unit variance, and how far to trust them, up to 1."""
     size = len(events.nodes)
 
     def visits(part: slice) -> sparse.csr_array:
@@ -136,7 +150,7 @@ def _profiles(events: Events, place: Array) -> sparse.csr_array:
         overlap = (profile[sample[run]] @ columns).tocoo()
         values = overlap.data[sample[run][overlap.row] != overlap.col]
         sums += values.sum(), values @ values
-    return profile * np.sqrt(trust * _unit_scale(sums[0], sums[1], len(sample) * (size - 1)))
+    return profile * np.sqrt(_unit_scale(sums[0], sums[1], len(sample) * (size - 1))), trust
 
 
 def _cost(profile: sparse.csr_array, visitors: sparse.csr_array) -> Array:

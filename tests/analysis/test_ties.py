@@ -40,6 +40,15 @@ def test_continuous_coordinates_count_only_if_nodes_have_their_own_places():
     assert noise.places.std() < 0.15 * noise.triggering.std()
 
 
+def test_neighbours_are_ranked_though_they_share_no_venue():
+    rng = np.random.default_rng(0)
+    node = rng.integers(16, size=8000)
+    # Nodes 2k and 2k + 1 keep to one neighbourhood, where each has 30 venues of its own.
+    venues = np.arange(480)[:, None] // 60 * [10.0, 0] + rng.random((480, 2))
+    table = analysis.ties(visits(node, venues[30 * node + rng.integers(30, size=8000)]))
+    assert set(zip(table.a[:8], table.b[:8], strict=True)) == {(k, k + 1) for k in range(0, 16, 2)}
+
+
 def test_no_space_one_node_and_two_nodes():
     assert analysis.ties(visits([0, 1, 2], None, [[0, 0, 0.1], [0, 0, 0], [0, 0.4, 0]])).a.tolist() == [1, 0]
     alone = analysis.ties(visits([0, 0], np.eye(2), [[0.5]]))
@@ -49,6 +58,7 @@ def test_no_space_one_node_and_two_nodes():
 
 def test_many_nodes_and_a_venue_that_all_visit(monkeypatch):
     monkeypatch.setattr("mstpp.analysis.friendship._MOST_CANDIDATES", 200_000)
+    monkeypatch.setattr("mstpp.analysis.friendship._PLACES_PER_AREA", 10_000)
     node = np.repeat(np.arange(6000), 4)
     venue = np.where(np.arange(len(node)) % 4, 1 + node // 2, 0)
     table = analysis.ties(visits(node, np.column_stack([venue, venue])), per_node=3)
