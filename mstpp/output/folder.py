@@ -5,6 +5,7 @@ so for the moment of the change every result is a link through one pointer, and 
 is the change. A kill at any step leaves all the earlier results or all the new ones.
 """
 
+import errno
 import hashlib
 import json
 import os
@@ -34,9 +35,11 @@ def check_folder(folder: str | os.PathLike[str], names: Iterable[str | Path] = (
         raise InputError(f"There is no permission to write in {nearest}. Choose another folder with --out.")
     ours = _written(folder)
     for name in map(Path, names):
-        if (folder / name).exists() and name not in ours and name.name != _LIST:
+        path = folder / name
+        taken = path.exists() or (path.is_symlink() and path.readlink() != _link_target(name))
+        if taken and name not in ours and name.name != _LIST:
             raise InputError(
-                f"{folder / name} would be overwritten, and mstpp did not write it or it was changed since. "
+                f"{path} would be overwritten, and mstpp did not write it or it was changed since. "
                 "Move it, or choose another folder with --out."
             )
 
@@ -119,21 +122,23 @@ def _written(folder: Path) -> set[Path]:
 
 def _switch(folder: Path, new: list[Path], stale: set[Path]) -> None:
     work, names = folder / _WORK, [*new, *sorted(stale)]
-    (work / "names").write_text(json.dumps(list(map(str, names))), encoding="utf-8")
+    (work / "names").write_text(json.dumps([list(map(str, new)), list(map(str, stale))]), encoding="utf-8")
     for name in names:
-        (work / "old" / name).parent.mkdir(parents=True, exist_ok=True)
+        for root in (work / "old", folder):
+            (root / name).parent.mkdir(parents=True, exist_ok=True)
     try:
         os.link(work / "names", work / "probe")
         for name in names:
             if (folder / name).exists():
                 os.link(folder / name, work / "old" / name)
         os.symlink("old", work / "current", target_is_directory=True)
-    except (OSError, NotImplementedError):
+    except (OSError, NotImplementedError) as error:
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+            raise
         # This file system has no links. The marker has the next run finish the renames if a kill cuts them short.
         (work / "rename").touch()
         return
     for name in names:
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         os.symlink(_link_target(name), work / "link")
         os.replace(work / "link", folder / name)
     os.symlink("new", work / "link", target_is_directory=True)
@@ -151,25 +156,20 @@ def _settle(folder: Path) -> None:
         return
     renaming = (work / "rename").exists()
     if renaming or (work / "current").is_symlink():
-        names = [Path(name) for name in json.loads((work / "names").read_bytes())]
-        ours = _written(folder) if renaming else set()
+        new, stale = (set(map(Path, part)) for part in json.loads((work / "names").read_bytes()))
+        names = [name for name in new | stale if not name.is_absolute() and ".." not in name.parts]
+        unwanted = stale & _written(folder) if renaming else set()
         # The lists go last, so that they still vouch for the earlier files if this is cut short.
         for name in sorted(names, key=lambda name: (name.name == _LIST, -len(name.parts))):
             path, source = folder / name, work / ("new" if renaming else "current") / name
-            if name.is_absolute() or ".." in name.parts:
-                continue
-            if renaming and source.exists():
-                path.parent.mkdir(parents=True, exist_ok=True)
+            linked = path.is_symlink() and path.readlink() == _link_target(name)
+            if (renaming or linked) and source.exists():
                 os.replace(source, path)
-            elif name in ours or (path.is_symlink() and path.readlink() == _link_target(name)):
-                if source.exists():
-                    os.replace(source, path)
-                else:
-                    path.unlink()
+            elif linked or name in unwanted:
+                path.unlink()
         for inner in sorted({parent for name in names for parent in name.parents[:-1]}, reverse=True):
-            if not inner.is_absolute() and ".." not in inner.parts:
-                with suppress(OSError):
-                    (folder / inner).rmdir()
+            with suppress(OSError):
+                (folder / inner).rmdir()
         (work / ("rename" if renaming else "current")).unlink()
     shutil.rmtree(work)
 

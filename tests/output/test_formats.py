@@ -1,0 +1,65 @@
+import csv
+import json
+
+import igraph
+import networkx
+import numpy as np
+import pandas as pd
+import pytest
+
+from mstpp.output.formats import write_csv, write_graphml, write_json
+from tests.output.labels import FORMULAS, HOSTILE
+
+
+def rows_of(table, path):
+    write_csv(table, path)
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        return list(csv.reader(file))
+
+
+def test_only_formulas_are_changed_in_csv(tmp_path):
+    header, *rows = rows_of(pd.DataFrame({"=node": HOSTILE, "n": -1}), tmp_path / "t.csv")
+    assert header == ["'=node", "n"]
+    assert rows == [["'" * (label in FORMULAS) + label, "-1"] for label in HOSTILE]
+
+
+def test_no_delimiter_starts_a_formula_inside_a_label(tmp_path):
+    write_csv(pd.DataFrame({"node": ["a;=1+1", "a\t=1+1", "a\r=1+1"]}), tmp_path / "t.csv")
+    for delimiter in ",;\t":
+        with (tmp_path / "t.csv").open(newline="") as file:
+            assert not any(cell.startswith("=") for row in csv.reader(file, delimiter=delimiter) for cell in row)
+
+
+def test_numbers_keep_every_digit(tmp_path):
+    table = pd.DataFrame({"x": [-0.1 - 0.2, 1e-300, np.nan], "id": pd.array([2**62 + 1, None, -3], "Int64")})
+    assert rows_of(table, tmp_path / "t.csv")[1:] == [
+        ["-0.30000000000000004", str(2**62 + 1)],
+        ["1e-300", ""],
+        ["", "-3"],
+    ]
+
+
+def test_json_is_strict(tmp_path):
+    write_json({"a": np.array([np.nan, np.inf, 1]), 2: np.int32(3), "b": (np.True_, "é")}, tmp_path / "s.json")
+    found = json.loads((tmp_path / "s.json").read_text(), parse_constant=pytest.fail)
+    assert found == {"a": [None, None, 1], "2": 3, "b": [True, "é"]}
+
+
+def ring(labels, path):
+    k = np.arange(len(labels))
+    edges = {"source": k, "target": np.roll(k, -1), "weight": k / 7}
+    write_graphml(pd.DataFrame({"node": pd.Series(labels, dtype=object), "events": k}), edges, path)
+    return networkx.read_graphml(path)
+
+
+def test_graphml_gives_labels_back_to_two_libraries(tmp_path):
+    graph = ring(HOSTILE, tmp_path / "n.graphml")
+    assert list(graph) == HOSTILE
+    assert graph.edges[HOSTILE[1], HOSTILE[2]] == {"weight": 1 / 7}
+    assert igraph.Graph.Read_GraphML(str(tmp_path / "n.graphml")).vs["label"] == HOSTILE
+
+
+def test_graphml_keeps_apart_labels_that_it_cannot_tell_apart(tmp_path):
+    graph = ring([1, "1", "a\x00"], tmp_path / "n.graphml")
+    assert [label for _, label in graph.nodes(data="label")] == ["1", "1", "a\\x00"]
+    assert graph.number_of_edges() == 3
