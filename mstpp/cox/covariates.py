@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,8 @@ import pandas as pd
 import shapely
 
 from mstpp.arrays import Array
-from mstpp.errors import InputError, import_extra
-from mstpp.events import Events, Region
+from mstpp.errors import InputError
+from mstpp.events import Events, Region, read_polygons
 from mstpp.records import Record
 
 # The share of a covariate's variance that the earlier ones leave unexplained.
@@ -68,22 +67,20 @@ def read_covariates(source: Any, events: Events, *, columns: Sequence[str] | Non
     """
     if events.xy is None or events.region is None:
         raise InputError("Covariates need events with places. Name the columns that hold them.")
-    frame = _in_plane(_frame(source), events)
-    names = _chosen(frame, columns)
-    shapes = shapely.make_valid(frame.geometry.to_numpy(), method="structure", keep_collapsed=False)
+    if not isinstance(source, str | PathLike | pd.DataFrame):
+        raise InputError(f"The covariates are a {type(source).__name__}. Give a file of polygons, or a GeoDataFrame.")
+    frame = read_polygons(source, projection=events.projection)
+    names, shapes = _chosen(frame, columns), frame["geometry"].to_numpy()
     notes: list[str] = []
-    polygon = shapely.area(shapes) > 0
-    if not polygon.any():
-        raise InputError("The covariates hold no polygons. Give each value on an area, not a point or a line.")
-    if not polygon.all():
-        notes.append(f"{np.sum(~polygon)} of the covariates' {len(shapes)} rows are not polygons, and were left out.")
+    if count := frame.attrs.get("not_polygons"):
+        notes.append(f"{count} of the covariates' {len(frame) + count} rows are not polygons, and were left out.")
     region = shapely.from_wkb(events.region.wkb)
     shapely.prepare(region)
-    used = polygon & shapely.intersects(region, shapes)
+    used = shapely.intersects(region, shapes)
     if not used.any():
         raise InputError(
-            f"The covariates, within {frame.total_bounds.round(4).tolist()}, miss the events' region, within "
-            f"{np.round(events.region.bounds, 4).tolist()}. Check that both have the right coordinates."
+            f"The covariates, within {shapely.total_bounds(shapes).round(4).tolist()}, miss the events' region, "
+            f"within {np.round(events.region.bounds, 4).tolist()}. Check that both have the right coordinates."
         )
     shapes = _without_overlaps(shapes[used], notes)
     kept = shapely.area(shapes) > 0
@@ -93,34 +90,6 @@ def read_covariates(source: Any, events: Events, *, columns: Sequence[str] | Non
     values = ((table - means) / spreads).fillna(0).to_numpy()
     zones = tuple(map(Region.polygon, shapes[kept]))
     return Covariates(tuple(map(str, table)), zones, values, means.to_numpy(), spreads.to_numpy(), tuple(notes))
-
-
-def _frame(source: Any) -> Any:
-    geopandas = import_extra("geopandas", "cox")
-    if isinstance(source, str | PathLike):
-        if not Path(source).exists():
-            raise InputError(f"There is no file {source}. Check the path of the covariates.")
-        try:
-            source = geopandas.read_file(source)
-        except (RuntimeError, ValueError, OSError) as error:
-            raise InputError(
-                f"{source} cannot be read as polygons. Give a shapefile, GeoJSON or GeoPackage."
-            ) from error
-    if not isinstance(source, geopandas.GeoDataFrame):
-        raise InputError("The covariates have no polygons. Give a shapefile, GeoJSON, GeoPackage or GeoDataFrame.")
-    return source
-
-
-def _in_plane(frame: Any, events: Events) -> Any:
-    if events.projection is None:
-        return frame
-    if frame.crs is None:
-        if (np.abs(frame.total_bounds) > [360, 90, 360, 90]).any():
-            raise InputError("The covariates have no CRS and are not in degrees. Add their .prj file, or set the CRS.")
-        frame = frame.set_crs("EPSG:4326")
-    # A long edge that is straight in the file's coordinates is curved in the plane.
-    step = np.ptp(frame.total_bounds.reshape(2, 2), axis=0).max() / 200
-    return (frame.set_geometry(frame.segmentize(step)) if step > 0 else frame).to_crs(events.projection.crs)
 
 
 def _chosen(frame: Any, columns: Sequence[str] | None) -> list[str]:

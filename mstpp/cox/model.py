@@ -156,7 +156,7 @@ class CoxHawkes(Record):
         with jax.enable_x64(True), threadpool_limits(1):
             run = Run(method, draws, chains, warmup, max_steps, seed)
             fit, evident = infer(Problem(self, inside, covariates), run, progress or (lambda *_: None))
-        found = [*cautions(fit, evident), *map(FitWarning, sampling_cautions(fit))]
+            found = [*cautions(fit, evident), *map(FitWarning, sampling_cautions(fit))]
         if len(inside) < len(events):
             found.insert(
                 0, DataWarning(f"{len(events) - len(inside):,} events lie outside the region, and were left out.")

@@ -71,6 +71,16 @@ class CoxFit(Fit):
         return float(np.mean(self.draws.get("triggered_share", 0.0)))
 
     @property
+    def mean_lag(self) -> float:
+        """The mean time from parent to child, within `max_lag`, or NaN for a model without triggering."""
+        return super().mean_lag if "K" in self.draws else np.nan
+
+    @property
+    def mean_distance(self) -> float | None:
+        """The mean distance from parent to child, within `max_distance`, or None for a model without triggering."""
+        return super().mean_distance if "K" in self.draws else None
+
+    @property
     def expected_aic(self) -> float:
         """The posterior mean of ``2 * parameter_count - 2 * log-likelihood`` (Manring et al. 2025, Equation 10)."""
         return 2 * self.parameter_count - 2 * self.log_likelihood

@@ -63,6 +63,9 @@ def train_vae(
         check_count(name, value)
     usual = paper_hyperpriors(axis)
     length, variance = usual[0] if length is None else length, usual[1] if variance is None else variance
+    for name, prior in (("length", length), ("variance", variance)):
+        if not isinstance(prior, import_extra("numpyro.distributions", "cox").Distribution):
+            raise InputError(f"{name} is {prior!r}. Give a numpyro distribution, such as LogNormal.")
     rng, size = np.random.default_rng(seed), cells**dimension
     keys = jax.random.split(jax.random.key(seed), steps + 2)
 
