@@ -1,7 +1,6 @@
 """mstpp fit: from an event file to a results folder."""
 
 import warnings
-from contextlib import suppress
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Annotated, Any
@@ -113,8 +112,8 @@ def command(
             summary = write_results(
                 fit, staging, command=line, extra=extra, seconds=seconds, truth=true_edges, seed=seed, progress=progress
             )
-    with suppress(OSError):
-        (out / _CHECKPOINT).unlink()
+    for left in out.glob(f"{_CHECKPOINT}*"):
+        left.unlink()
 
     terminal.show_summary(summary, fit)
     if groups is not None:

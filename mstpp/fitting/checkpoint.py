@@ -29,7 +29,7 @@ class Checkpoint:
     def __init__(self, path: str | os.PathLike[str] | None, identity: Any) -> None:
         self._path = None if path is None else Path(path)
         self._fingerprint = None if path is None else _fingerprint(identity)
-        self._due = time.monotonic() + _SHORTEST_INTERVAL
+        self._first_due = self._due = time.monotonic() + _SHORTEST_INTERVAL
         self.refused = False
 
     def read(self) -> Any:
@@ -52,9 +52,9 @@ class Checkpoint:
         self.refused = True
         return None
 
-    def offer(self, state: Any) -> None:
-        """Save `state` if enough time has passed that saving takes no more than a twentieth of it."""
-        if self._path is None or (began := time.monotonic()) < self._due:
+    def offer(self, state: Any, last: bool = False) -> None:
+        """Save `state` if saving takes at most a twentieth of the time, or if it is the `last` of a long fit."""
+        if self._path is None or (began := time.monotonic()) < (self._first_due if last else self._due):
             return
         arrays: dict[str, Any] = {}
         header = json.dumps([self._fingerprint, encode(state, arrays)])
@@ -68,12 +68,6 @@ class Checkpoint:
             # A full disk should cost the chance to resume, not the fit.
             self._partial.unlink(missing_ok=True)
         self._due = time.monotonic() + max(_SHORTEST_INTERVAL, _WORK_PER_SAVE * (time.monotonic() - began))
-
-    def remove(self) -> None:
-        """Delete the file, once the fit is done."""
-        if self._path is not None:
-            self._path.unlink(missing_ok=True)
-            self._partial.unlink(missing_ok=True)
 
     @property
     def _partial(self) -> Path:

@@ -27,6 +27,11 @@ if TYPE_CHECKING:
 _ALL_REFITTED = 50_000
 _DENSE_ENTRIES = 30_000_000
 _MOST_VARIABLES = 96
+# Up to this many nodes, a refit frees every source, however far it is from entering.
+_ALL_FREE = 32
+_ENTRANTS = 12
+# In expected children.
+_WEAK = 20
 
 
 def assess_edges(fit: "Fit") -> dict[str, Array]:
@@ -140,13 +145,7 @@ class _Table:
         sources, intensity = self.columns.indices[span], np.maximum(fit.intensity_at_events[children], 1e-300)
         weight, cost = np.zeros(nodes), np.where(np.arange(nodes) == target, self.cost[1], self.cost[0])
         weight[sources] = self.columns.data[span]
-        # Sources that may take over from a dropped edge, by how much they carry or how near they are to entering.
-        nearness = (1 / intensity) @ design / np.maximum(cost, 1e-300)
-        if self.allowed is not None:
-            nearness *= self.allowed[:, [target]].toarray()[:, 0]
-        priority = np.where(
-            weight > 0, 1 + weight * cost, np.where(self.few_nodes & (nearness > 0.6), np.minimum(nearness, 1), 0)
-        )
+        priority = self._priority(design, intensity, weight, cost, target, sources[self.refitted[span]])
         background = fit.background_at_events[children] / max(self.counts[target], 1e-300)
         edges = span[self.refitted[span]]
         for batch in np.array_split(edges, -(-len(edges) // (_MOST_VARIABLES * 2 // 3))):
@@ -168,6 +167,24 @@ class _Table:
                 X * (1 / intensity)[:, None], np.maximum(costs, 1e-300), start, len(tested), len(free)
             )
             self.best[batch], self.ratio[batch], self.lower[batch], self.upper[batch] = found
+
+    def _priority(self, design: Any, intensity: Array, weight: Array, cost: Array, target: int, tested: Array) -> Array:
+        """Rank the sources that may take over from a dropped edge: those with weight, then those that may enter."""
+        cost = np.maximum(cost, 1e-300)
+        nearness = (1 / intensity) @ design / cost
+        if self.allowed is not None:
+            nearness *= self.allowed[:, [target]].toarray()[:, 0]
+        if len(weight) > _ALL_FREE:
+            near = self.few_nodes & (nearness > 0.6)
+            # See who would enter if the tested edges were dropped, and if only the weak ones were.
+            for dropped in (tested, tested[(weight * cost)[tested] < _WEAK]):
+                lost = np.zeros(len(weight))
+                lost[dropped] = weight[dropped]
+                without = np.maximum(intensity - design @ lost, 1e-9 * intensity)
+                entering = (1 / without) @ design / cost * (weight == 0) * (nearness > 0)
+                near |= entering > np.partition(np.append(entering, [1.0] * _ENTRANTS), -_ENTRANTS)[-_ENTRANTS]
+            nearness *= near
+        return np.where(weight > 0, 1 + weight * cost, np.minimum(nearness, 1))
 
 
 def _both_ways(table: _Table, mirror: Array, loop: Array, p_value: Array) -> tuple[Array, Array, Array]:

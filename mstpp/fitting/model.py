@@ -164,7 +164,7 @@ class Hawkes(Record):
         max_parents : int, optional
             Keep only this many parents for each event in P.
         checkpoint : path, optional
-            Save progress here. The same call continues from it, and deletes it on success.
+            Save progress here. The same call continues from it, even from the end: delete it once the fit is saved.
         client : dask.distributed.Client, optional
             Hold and sweep the pairs on its workers.
         progress : callable, optional
@@ -189,6 +189,7 @@ class Hawkes(Record):
         # The sweeps use every core already, and idle BLAS threads would spin against them.
         with threadpool_limits(1):
             state = driver.run(start, saved)
+            saved.offer(state, last=True)
             at, likelihood, intensity = driver.finish(state)
         (time, space), own = at.channels[0], at.channels[1] if len(at.channels) > 1 else (None, None)
         fit = Fit(
@@ -218,7 +219,6 @@ class Hawkes(Record):
             found.append(FitWarning("A checkpoint from other data or settings was found, and was not used."))
         for warning in found:
             warnings.warn(warning, stacklevel=2)
-        saved.remove()
         return replace(fit, warnings=tuple(map(str, found)), seconds={"fit": perf_counter() - began})
 
     def _check(self, events: Events, start: Fit | None) -> None:

@@ -90,7 +90,7 @@ def write_graphml(nodes: pd.DataFrame, edges: Mapping[str, Array], path: str | P
         file.write('<key id="label" for="node" attr.name="label" attr.type="string"/>\n')
         for owner, data in (("node", node_data), ("edge", edge_data)):
             for name, column in data.items():
-                kind = "long" if column.dtype.kind in "iu" else "double"
+                kind = {"i": "long", "u": "long", "b": "boolean"}.get(column.dtype.kind, "double")
                 file.write(f'<key id="{name}" for="{owner}" attr.name="{name}" attr.type="{kind}"/>\n')
         file.write('<graph edgedefault="directed">\n')
         for template, columns in (
@@ -112,7 +112,7 @@ def _element(opening: str, keys: list[str]) -> str:
 
 
 def _values(column: Array) -> list[Any]:
-    values = column.tolist()
+    values = (np.where(column, "true", "false") if column.dtype.kind == "b" else column).tolist()
     if column.dtype.kind == "f":
         for k in np.flatnonzero(~np.isfinite(column)).tolist():
             values[k] = json.dumps(values[k])  # GraphML follows Java, which spells them NaN and Infinity too.

@@ -143,7 +143,7 @@ def _scores(fit: "Fit", ties: pd.DataFrame, truth: pd.DataFrame) -> dict[str, An
 
     found = {"K": score(fit.K), "ties": score(ties)}
     one_way = score(fit.K, directed=True)
-    if one_way.true_edges < 2 * found["K"].true_edges:
+    if one_way.true_edges < 2 * found["K"].true_edges and not getattr(fit.model, "symmetric", False):
         found["K_directed"] = one_way
     counts = {name: getattr(found["K"], name) for name in ("pairs", "true_edges", "unknown_edges")}
     return {

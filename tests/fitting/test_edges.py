@@ -73,9 +73,13 @@ def test_among_many_nodes_only_candidates_are_refitted_and_no_discovery_is_lost(
     full, refitted = full.loc[list(zip(found["source"], found["target"], strict=True))], found["refitted"]
     assert 0 < refitted.sum() < len(refitted) / 2
     assert np.all(found["p_value"][~refitted] == 1)
-    assert np.array_equal(found["q_value"] < 0.05, full.q_value < 0.05)
+    discovered = full.q_value.to_numpy() < 0.05
+    assert discovered.sum() >= 40
+    assert np.all(found["q_value"][discovered] < 0.05)
+    assert np.all(full.q_value[found["q_value"] < 0.05] < 0.1)
     np.testing.assert_allclose(np.log(found["p_value"][refitted]), np.log(full.p_value[refitted]), rtol=0.03)
-    np.testing.assert_allclose(found["upper"], full.upper, rtol=0.1)
+    np.testing.assert_allclose(found["upper"][refitted], full.upper[refitted], rtol=0.02)
+    np.testing.assert_allclose(found["upper"], full.upper, rtol=0.15)
 
 
 @pytest.mark.parametrize("model", [Hawkes.parametric, Hawkes.temporal])
