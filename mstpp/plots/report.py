@@ -10,17 +10,17 @@ from typing import Any
 
 import jinja2
 import numpy as np
-import pandas as pd
+from markupsafe import Markup
 
 from mstpp import __version__
 from mstpp.arrays import Seed
 from mstpp.errors import InputError
 from mstpp.fitting.result import Fit
-from mstpp.plots import report_data, report_text
+from mstpp.plots import report_data, report_posterior, report_text
 from mstpp.plots.report_checks import run_checks
 from mstpp.plots.shared import label_text
 
-_SCRIPTS = ("charts.js", "network.js", "figures.js")
+_SCRIPTS = ("charts.js", "network.js", "table.js", "figures.js", "background.js")
 _LIBRARIES = ("numpy", "scipy", "jax", "pandas")
 _MOST_LISTED = 60
 
@@ -58,6 +58,7 @@ def report_html(
         "kernels": kernels,
         "timeline": report_data.timeline(fit),
         "map": report_data.event_map(fit),
+        "cox": report_posterior.background(fit),
         "qq": checks.qq,
         "residuals": checks.cells,
     }
@@ -68,16 +69,17 @@ def report_html(
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters |= {"count": "{:,}".format, "number": report_text.number, "label": label_text}
+    environment.filters["options"] = _options_as_code
     page = environment.from_string((folder / "report.html.j2").read_text("utf-8")).render(
         fit=fit,
         events=events,
         data=data,
         checks=checks,
-        text=report_text.describe(fit, checks, kernels),
+        text=report_text.describe(fit, checks, kernels, report_posterior.findings(fit)),
         warnings=list(dict.fromkeys([*events.warnings, *fit.warnings, *summary.get("warnings", ())]))[:_MOST_LISTED],
         truth={name: score for name, score in (summary.get("truth") or {}).items() if isinstance(score, Mapping)},
         test_score=summary.get("test_log_likelihood"),
-        posterior=_posterior(fit),
+        posterior=report_posterior.parameters(fit),
         command=command,
         versions={"mstpp": __version__, "Python": platform.python_version()}
         | {name: metadata.version(name) for name in _LIBRARIES},
@@ -89,10 +91,7 @@ def report_html(
     return re.sub("[\ud800-\udfff]", "\ufffd", page)
 
 
-def _posterior(fit: Fit) -> dict[str, Any] | None:
-    table = getattr(fit, "posterior", None)
-    if not isinstance(table, pd.DataFrame):
-        return None
-    table = table if isinstance(table.index, pd.RangeIndex) else table.reset_index()
-    columns = [str(name).replace("r_hat", "R-hat").replace("_", " ") for name in table.columns]
-    return {"columns": columns, "rows": list(table.head(_MOST_LISTED).itertuples(index=False)), "total": len(table)}
+def _options_as_code(text: str) -> Markup:
+    """Keep an option such as --keep-far on one line."""
+    parts = re.split(r"(?<!\S)(--[a-z][a-z-]*)", text)
+    return Markup().join(Markup("<code>{}</code>").format(part) if k % 2 else part for k, part in enumerate(parts))

@@ -1,21 +1,23 @@
 """The numbers that the report's script draws, each cut to a size that does not grow with the data."""
 
+import datetime
+import re
 from typing import Any
 
 import jax
 import numpy as np
-import pandas as pd
 
 from mstpp.arrays import Array, spread
 from mstpp.checks.grid import Grid
 from mstpp.events import Events, Region
 from mstpp.fitting.result import Fit
-from mstpp.plots.report_text import distance_text, duration_text
+from mstpp.plots.report_text import SURE, distance_text, duration_text
 from mstpp.plots.shared import by_community, first_nodes, label_text, outline
 
 LEVELS = (1e-6, 1e-4, 0.001, 0.01, 0.05, 0.1, 0.2, 0.5, 1.0)
 _EDGES, _LOOPS, _NETWORK_NODES, _MATRIX_NODES = 2000, 500, 160, 100
 _BANDS, _TIME_BINS, _MAP_CELLS = 28, 90, 4000
+_EPOCH, _FIRST_DAY, _LAST_DAY = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC), -300_000, 300_000
 _DAY_TICKS = {"1 s": 1 / 86400, "10 s": 1 / 8640, "1 min": 1 / 1440, "10 min": 1 / 144, "1 h": 1 / 24, "6 h": 0.25}
 _DAY_TICKS |= {"1 day": 1.0, "1 week": 7.0, "1 month": 30.4, "1 year": 365.25, "10 years": 3652.5}
 
@@ -38,7 +40,11 @@ def network(fit: Fit, community: Array) -> dict[str, Any]:
     for name in ("weight", "lower", "upper", "p_value", "q_value", "probability"):
         if name in edges:
             table[name] = rounded(edges[name][listed], 6 if name == "q_value" else 3)
+    table["triggered"] = rounded(edges["weight"][listed] * counts[source[listed]], 3)
     q_value = edges["q_value"][~loop]
+    cell = np.full(len(counts), -1)
+    cell[busiest] = np.arange(len(busiest))
+    sure = (edges["q_value"] < SURE) & (cell[source] >= 0) & (cell[target] >= 0)
     return {
         "labels": [label_text(fit.events.nodes[k]) for k in used],
         "counts": counts[used].tolist(),
@@ -51,13 +57,16 @@ def network(fit: Fit, community: Array) -> dict[str, Any]:
         "matrix": {
             "nodes": np.searchsorted(used, busiest).tolist(),
             "values": rounded(fit.K[busiest][:, busiest].toarray(), 3),
+            "sure": (cell[source[sure]] * len(busiest) + cell[target[sure]]).tolist(),
         },
     }
 
 
 def kernels(fit: Fit) -> list[dict[str, Any]]:
     """Return each kernel's mass in bands of equal ratio, with the reach of half and nine tenths of it."""
-    found = []
+    found: list[dict[str, Any]] = []
+    if not fit.K.nnz:
+        return found
     for own in (False, True)[: 1 + (fit.self_time is not None and len(fit.events.nodes) > 1)]:
         own = own or len(fit.events.nodes) == 1
         for name, kernel, limit in zip(
@@ -95,7 +104,9 @@ def _log_ticks(name: str, low: float, high: float, events: Events) -> list[tuple
     powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
     values = powers if high / low > 500 else np.outer(powers, [1, 3]).ravel()
     words = duration_text if name == "lag" else distance_text
-    return [(float(value), words(value, events).split(" unit")[0]) for value in values if low <= value <= high]
+    return [
+        (float(value), re.sub(r" \w+ units?$", "", words(value, events))) for value in values if low <= value <= high
+    ]
 
 
 def timeline(fit: Fit) -> dict[str, Any]:
@@ -111,20 +122,32 @@ def timeline(fit: Fit) -> dict[str, Any]:
     background, triggered = (
         np.bincount(index, p, bins) / np.diff(edges) for p in (fit.p_background, 1 - fit.p_background)
     )
-    marks = events.window[0] + events.duration * np.linspace(0, 1, 5)
-    if events.dates:
-        form = "%b %Y" if events.duration > 700 else "%d %b %Y" if events.duration > 6 else "%d %b %H:%M"
-        names = [pd.Timestamp(int(mark * 86400), unit="s").strftime(form).lstrip("0") for mark in marks]
-    else:
-        digits = int(np.clip(np.log10(np.abs(marks).max() / events.duration) + 4, 3, 15))
-        names = [f"{mark:,.{digits}g}" for mark in marks]
     return {
         "edges": rounded(edges / events.duration),
         "background": rounded(background),
         "triggered": rounded(triggered),
-        "ticks": names,
+        "ticks": _time_ticks(events),
         "unit": "events per day" if events.dates else "events per time unit",
     }
+
+
+def _time_ticks(events: Events) -> list[tuple[float, str]]:
+    """Return round times, each with its share of the window."""
+    from matplotlib import dates, ticker
+
+    start, end = events.window
+    if events.dates and _FIRST_DAY < start < end < _LAST_DAY and end - start > 1e-4:
+        first, last = (_EPOCH + datetime.timedelta(days=day) for day in events.window)
+        days = dates.AutoDateLocator(minticks=3, maxticks=9).tick_values(first, last) - dates.date2num(_EPOCH)
+        step = np.diff(days).min(initial=np.inf)
+        form = "%Y" if step > 360 else "%b %Y" if step > 27 else "%d %b" if step > 0.9 else "%d %b %H:%M"
+        form = form if step > 6e-4 else "%H:%M:%S"
+        names = [(_EPOCH + datetime.timedelta(seconds=round(day * 86_400))).strftime(form) for day in days]
+        marks = zip(days, (name.removeprefix("0") if form.startswith("%d") else name for name in names), strict=True)
+    else:
+        values = ticker.MaxNLocator(6).tick_values(start, end)
+        marks = zip(values, (f"{value:,.12g}" for value in values), strict=True)
+    return [(round((float(at) - start) / (end - start), 4), name) for at, name in marks if start <= at <= end]
 
 
 def event_map(fit: Fit) -> dict[str, Any] | None:

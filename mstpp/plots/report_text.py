@@ -16,7 +16,7 @@ from mstpp.plots.shared import label_text
 if TYPE_CHECKING:
     from mstpp.plots.report_checks import Checks
 
-_SURE = 0.05
+SURE = 0.05
 _SMALL_DEPARTURE = 0.03
 
 
@@ -39,37 +39,43 @@ def _amount(value: float, unit: str) -> str:
 
 def duration_text(value: float, events: Events) -> str:
     """Return a length of time to two digits, with its unit."""
-    amount, unit = format_duration(value, events).split() if events.dates else (value, "units")
+    amount, unit = format_duration(value, events).split() if events.dates else (value, "time units")
     return _amount(float(amount), unit)
 
 
 def distance_text(value: float, events: Events) -> str:
     """Return a distance to two digits, with its unit."""
-    return format_distance(_two_digits(value), events) if events.projection else _amount(value, "units")
+    return format_distance(_two_digits(value), events) if events.projection else _amount(value, "map units")
 
 
 def _many(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def quoted(label: Any) -> str:
+    """Return a label in quotes. The isolates keep a right-to-left one from reordering the sentence around it."""
+    return f"\u201c\u2068{label_text(label, 50)}\u2069\u201d"
+
+
 def _p(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
-def describe(fit: Fit, checks: "Checks", kernels: list[dict[str, Any]]) -> dict[str, Any]:
-    """Return the page's sentences and headline figures, as plain text."""
+def describe(fit: Fit, checks: "Checks", kernels: list[dict[str, Any]], more: list[str]) -> dict[str, Any]:
+    """Return the page's sentences, with `more` findings among them, and its headline figures, as plain text."""
     events, edges, time = fit.events, fit.edge_arrays, checks.time
     figures = [("Triggered", f"{fit.branching_ratio:.0%}", "of events")]
     if len(events.nodes) > 1:
-        links = np.count_nonzero((edges["q_value"] < _SURE) & (edges["source"] != edges["target"]))
+        links = np.count_nonzero((edges["q_value"] < SURE) & (edges["source"] != edges["target"]))
         figures.append(("Clear links", f"{links:,}", "between nodes"))
     figures.append(("Mean lag", duration_text(fit.mean_lag, events), "parent to child"))
     if fit.mean_distance is not None:
         figures.append(("Mean distance", distance_text(fit.mean_distance, events), "parent to child"))
+    found = [_triggering(fit, kernels), *_links(fit)] if kernels else ["This fit has no triggering: all is background."]
     return {
         "subtitle": " \u00b7 ".join([_many(len(events), "event"), _many(len(events.nodes), "node"), _period(events)]),
-        "findings": [_triggering(fit, kernels), *_links(fit), " ".join([*_verdicts(checks), _doubt(fit)]).strip()],
-        "figures": figures,
+        "findings": [*found, *more, " ".join([*_verdicts(checks), _doubt(fit)]).strip()],
+        "figures": figures if kernels else [],
         "time_test": f"Kolmogorov-Smirnov distance {time.statistic:.3f} over {len(time.gaps):,} gaps, "
         f"{_p(time.p_value)}.",
         "space_test": checks.space
@@ -89,7 +95,7 @@ def _period(events: Events) -> str:
 
 def _triggering(fit: Fit, kernels: list[dict[str, Any]]) -> str:
     share = f"About {fit.branching_ratio:.0%} of the events look triggered by an earlier one; the rest are background."
-    if not (fit.edge_arrays["q_value"] < _SURE).any():
+    if not (fit.edge_arrays["q_value"] < SURE).any():
         return f"{share} None of that triggering stands out from chance, so the true share may well be zero."
     first = [kernel for kernel in kernels if kernel["own"] == kernels[0]["own"]]
     which = "the triggered events" if len(first) == len(kernels) else "those triggered by another node"
@@ -99,7 +105,7 @@ def _triggering(fit: Fit, kernels: list[dict[str, Any]]) -> str:
 
 def _links(fit: Fit) -> list[str]:
     edges, nodes = fit.edge_arrays, fit.events.nodes
-    sure, loop = edges["q_value"] < _SURE, edges["source"] == edges["target"]
+    sure, loop = edges["q_value"] < SURE, edges["source"] == edges["target"]
     between, repeats = np.flatnonzero(sure & ~loop), int((sure & loop).sum())
 
     def size(k: int, what: str) -> str:
@@ -108,13 +114,10 @@ def _links(fit: Fit) -> list[str]:
 
     if len(nodes) == 1:
         return [f"There is one node, so no network. Every 100 events trigger {size(0, 'more')}."] if len(loop) else []
-    own = f" Events clearly trigger more of their own kind in {_many(repeats, 'node')}." * bool(repeats)
+    own = f" In {_many(repeats, 'node')}, events clearly trigger more of their own kind." * bool(repeats)
     if not len(between):
         return ["No link between different nodes stands out from chance (q < 0.05)." + own]
-    # The isolates keep a right-to-left label from reordering the sentence around it.
-    source, target = (
-        f"\u201c\u2068{label_text(nodes[edges[end][between[0]]], 50)}\u2069\u201d" for end in ("source", "target")
-    )
+    source, target = (quoted(nodes[edges[end][between[0]]]) for end in ("source", "target"))
     return [
         f"{_many(len(between), 'link')} between different nodes stand{'s' * (len(between) == 1)} out from chance; "
         "if the model is right, at most about 1 in 20 such links is false. "
@@ -126,15 +129,20 @@ def _links(fit: Fit) -> list[str]:
 def _verdicts(checks: "Checks") -> list[str]:
     if len(checks.time.gaps) < 50:
         return ["There are too few events to check the model."]
-    if checks.time.p_value >= _SURE:
+    if checks.time.p_value >= SURE:
         time = "The timing of the events is consistent with the model."
     elif checks.time.statistic < _SMALL_DEPARTURE:
         time = "The timing of the events departs from the model, but only slightly."
+    elif (tied := np.mean(checks.time.gaps == 0)) > 0.9 * checks.time.statistic:
+        time = (
+            f"The timing departs from the model, which cannot explain the {tied:.0%} of events that repeat a time of "
+            "their own node, so these results are less sure than they look."
+        )
     else:
         time = "The timing of the events departs clearly from the model, so these results are less sure than they look."
     if checks.space is None:
         return [time]
-    if checks.space.p_value >= _SURE:
+    if checks.space.p_value >= SURE:
         return [time, "Their places show no clear misfit."]
     return [time, f"Some areas {'may ' * (checks.space.p_value > 0.001)}have more or fewer events than it expects."]
 
@@ -153,13 +161,14 @@ def _settings(fit: Fit) -> dict[str, str]:
         "Own space kernel": fit.self_space,
     }
     for name, kernel in parts.items():
-        if kernel is not None:
+        if kernel is not None and fit.K.nnz:
             values = [f"{key} {number(value)}" for key, value in kernel.parameters.items() if np.ndim(value) == 0]
             settings[name] = (
                 f"{type(kernel).__name__} ({', '.join(values) or _many(getattr(kernel, 'bins', 0), 'bin')})"
             )
-    settings["Longest lag"] = duration_text(fit.max_lag, events)
-    if fit.max_distance is not None:
+    if fit.K.nnz:
+        settings["Longest lag"] = duration_text(fit.max_lag, events)
+    if fit.K.nnz and fit.max_distance is not None:
         settings["Longest distance"] = distance_text(fit.max_distance, events)
     if is_dataclass(fit.model) and "background" in {item.name for item in fields(fit.model)}:
         settings["Background"] = re.sub(r"\(\)$", "", label_text(getattr(fit.model, "background", "")))

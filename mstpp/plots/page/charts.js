@@ -5,17 +5,27 @@ const byId = (id) => document.getElementById(id);
 const PALETTE = ["#3b6fb6", "#d9622b", "#2f9c7c", "#a560b5", "#c9a019", "#4fb0d4", "#cf5580", "#7d8a33"];
 const colourOf = (node) => PALETTE[data.community[node]] ?? "#8a919c";
 const largest = (values) => values.reduce((most, value) => Math.max(most, value), 0);
-const count = (value) => value.toLocaleString("en");
+const count = new Intl.NumberFormat("en").format;
+const threeDigits = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 }).format;
+const ruler = document.createElement("canvas").getContext("2d");
+ruler.font = `12px ${getComputedStyle(document.body).fontFamily}`;
+const textWidth = (text) => ruler.measureText(text).width;
 
 function clip(text, most) {
   const letters = [...text];
   return letters.length > most ? letters.slice(0, most - 1).join("") + "\u2026" : text;
 }
 
+function fitted(text, width) {
+  let most = 40;
+  while (most > 2 && textWidth(clip(text, most)) > width) most--;
+  return clip(text, most);
+}
+
 function number(value) {
   if (value === null) return "n/a";
   if (value !== 0 && Math.abs(value) < 0.001) return value.toExponential(1);
-  return value.toLocaleString("en", { maximumSignificantDigits: 3 });
+  return threeDigits(value);
 }
 
 function append(parent, element, attributes, text) {
@@ -27,16 +37,18 @@ const html = (parent, tag, attributes = {}, text) => append(parent, document.cre
 const svg = (parent, tag, attributes = {}, text) =>
   append(parent, document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, text);
 
-function tip(element, text) {
-  const box = byId("tip");
-  element.addEventListener("pointermove", (event) => {
-    box.textContent = typeof text === "function" ? text(event) : text;
-    box.hidden = false;
-    box.style.left = `${Math.max(4, Math.min(event.clientX + 14, innerWidth - box.offsetWidth - 20))}px`;
-    box.style.top = `${Math.max(4, event.clientY - box.offsetHeight - 10)}px`;
-  });
-  element.addEventListener("pointerleave", () => (box.hidden = true));
+// A map has thousands of marks, so one listener serves them all, and `text` is called only when it is needed.
+const tips = new WeakMap();
+const tip = (element, text) => tips.set(element, text);
+function showTip(event) {
+  const box = byId("tip"), text = tips.get(event.target) ?? tips.get(event.target.parentNode);
+  box.hidden = !text;
+  if (!text) return;
+  box.textContent = text(event);
+  box.style.left = `${Math.max(4, Math.min(event.clientX + 14, innerWidth - box.offsetWidth - 20))}px`;
+  box.style.top = `${Math.max(4, event.clientY - box.offsetHeight - 10)}px`;
 }
+for (const kind of ["pointermove", "pointerdown", "scroll"]) addEventListener(kind, showTip);
 
 // Figures are drawn at their true width, and again when it changes, so that their text keeps one size.
 function figure(id, title, draw) {
@@ -70,7 +82,7 @@ function axes(root, box, xTicks, yTicks, format) {
   }
   let free = -Infinity;
   for (const [share, text] of xTicks) {
-    const half = 3.4 * text.length, centre = Math.max(half, Math.min(x(share), box.right + 6 - half));
+    const half = textWidth(text) / 2, centre = Math.max(half, Math.min(x(share), box.right + 6 - half));
     if (centre - half < free) continue;
     free = centre + half + 8;
     svg(root, "line", { class: "stroke", x1: x(share), x2: x(share), y1: box.bottom, y2: box.bottom + 4 });
@@ -79,16 +91,17 @@ function axes(root, box, xTicks, yTicks, format) {
   return { x, y };
 }
 
-// Draw a map's frame, outline and scale bar, with the marks of `drawCells` between them.
+// Draw a map's frame, outline and scale bar, with the marks of `drawCells` between them. It may return a key.
 function drawMap(map, width, canvas, drawCells) {
   const [columns, rows] = map.shape, size = Math.min(width / columns, 440 / rows);
   const left = (width - columns * size) / 2, height = rows * size, root = canvas(height + 24);
   const area = svg(root, "svg", { x: left, width: columns * size, height });
-  drawCells(area, size, (cell) => [(Math.floor(cell / rows) + 0.5) * size, height - ((cell % rows) + 0.5) * size]);
+  const key = drawCells(area, size, (cell) => [(Math.floor(cell / rows) + 0.5) * size, height - ((cell % rows) + 0.5) * size]);
   for (const ring of map.outline) {
     svg(area, "polyline", { class: "stroke", points: ring.map(([x, y]) => [x * size, height - y * size]).join(" ") });
   }
   svg(root, "rect", { class: "rule", x: left, width: columns * size, height });
   svg(root, "path", { class: "stroke", d: `M${left + 1} ${height + 11}v5h${map.scale[0] * size}v-5` });
   svg(root, "text", { x: left + map.scale[0] * size + 8, y: height + 18 }, map.scale[1]);
+  if (key) svg(root, "text", { x: left + columns * size, y: height + 18, "text-anchor": "end" }, key);
 }

@@ -2,19 +2,22 @@
 const percent = (share) => `${number(100 * share)}%`;
 
 figure("matrix-figure", "The matrix K", (width, canvas) => {
-  const { nodes, values } = data.matrix, n = nodes.length, named = n <= 32;
-  const margin = named ? 16 + 6.8 * largest(nodes.map((node) => Math.min(data.labels[node].length, 12))) : 10;
+  const { nodes, values } = data.matrix, sure = new Set(data.matrix.sure), n = nodes.length, named = n <= 32;
+  const names = nodes.map((node) => (named ? fitted(data.labels[node], 0.24 * width) : ""));
+  const margin = named ? 14 + largest(names.map(textWidth)) : 10;
   const side = Math.min(width - margin, 90 * n), cell = side / n, root = canvas(margin + side + 34);
   // A few huge weights, as nodes with few events give, would wash out the rest.
-  const sorted = values.filter((value) => value > 0).sort((a, b) => a - b), top = sorted[Math.floor(0.99 * sorted.length)] ?? 1;
+  const sorted = values.filter((value) => value > 0).sort((a, b) => a - b);
+  const solid = values.filter((_, k) => sure.has(k) && data.counts[nodes[Math.floor(k / n)]] >= 10);
+  const top = largest(solid) || largest(values) || 1;
   const shade = (value) => Math.sqrt(Math.min(1, value / top));
   values.forEach((value, k) => {
     if (shade(value) < 0.02) return;
     const place = { x: margin + (k % n) * cell, y: margin + Math.floor(k / n) * cell, width: cell, height: cell };
-    svg(root, "rect", { ...place, class: "fill-triggered", opacity: shade(value), "shape-rendering": "crispEdges" });
+    svg(root, "rect", { ...place, class: sure.has(k) ? "fill-triggered" : "fill-soft", opacity: shade(value) * (sure.has(k) ? 1 : 0.45), "shape-rendering": "crispEdges" });
   });
   nodes.forEach((node, k) => {
-    const at = margin + k * cell, name = clip(data.labels[node], 12), style = `font-size:${Math.min(12, cell + 1)}px`;
+    const at = margin + k * cell, name = names[k], style = `font-size:${Math.min(12, cell + 1)}px`;
     svg(root, "path", { d: `M${margin - 7} ${at}h4v${cell}h-4ZM${at} ${margin - 7}v4h${cell}v-4Z`, fill: colourOf(node) });
     if (!named) return;
     svg(root, "text", { x: margin - 11, y: at + cell / 2 + 4, "text-anchor": "end", style }, name);
@@ -41,7 +44,7 @@ data.kernels.forEach((kernel, index) => figure(`kernel-${index}`, `The kernel of
   const { x, y } = axes(root, { left: 38, right: width - 8, top: 8, bottom: 168 }, ticks, niceTicks(largest(shares)), percent);
   shares.forEach((value, k) => {
     const left = x(k / shares.length), size = { width: x((k + 1) / shares.length) - left - 1, height: Math.max(0, y(0) - y(value)) };
-    tip(svg(root, "rect", { class: "fill-triggered", x: left, y: y(value), ...size }), `${k ? bounds[k] : 0} to ${bounds[k + 1]}: ${percent(value)}`);
+    tip(svg(root, "rect", { class: "fill-triggered", x: left, y: y(value), ...size }), () => `${k ? bounds[k] : 0} to ${bounds[k + 1]}: ${percent(value)}`);
   });
 }));
 
@@ -51,7 +54,7 @@ for (const kind of ["background", "triggered"]) {
     const unit = Math.min((0.8 * size) / Math.sqrt(both[Math.floor(0.97 * both.length)] || 1), (3 * size) / Math.sqrt(both.at(-1) || 1));
     data.map.cells.forEach((cell, k) => {
       const [cx, cy] = centre(cell), r = unit * Math.sqrt(data.map[kind][k]);
-      if (r > 0.15) tip(svg(area, "circle", { class: `fill-${kind}`, cx, cy, r, opacity: 0.72 }), `${number(data.map[kind][k])} ${kind} events`);
+      if (r > 0.15) tip(svg(area, "circle", { class: `fill-${kind}`, cx, cy, r, opacity: 0.72 }), () => `${number(data.map[kind][k])} ${kind} events`);
     });
   }));
 }
@@ -60,12 +63,12 @@ figure("timeline", "Background and triggered events over time", (width, canvas) 
   const root = canvas(190), { edges, background, triggered, ticks } = data.timeline;
   const heights = niceTicks(largest(background.map((value, k) => value + triggered[k])));
   const box = { left: 12 + 7 * largest(heights.map((value) => number(value).length)), right: width - 8, top: 8, bottom: 168 };
-  const { x, y } = axes(root, box, ticks.map((text, k) => [k / (ticks.length - 1), text]), heights, number);
+  const { x, y } = axes(root, box, ticks, heights, number);
   background.forEach((base, k) => {
     const bar = svg(root, "g"), across = { x: x(edges[k]), width: 0.9 * (x(edges[k + 1]) - x(edges[k])) };
     svg(bar, "rect", { class: "fill-background", ...across, y: y(base), height: y(0) - y(base) });
     svg(bar, "rect", { class: "fill-triggered", ...across, y: y(base + triggered[k]), height: Math.max(0, y(0) - y(triggered[k])) });
-    tip(bar, `${number(base)} background and ${number(triggered[k])} triggered ${data.timeline.unit}`);
+    tip(bar, () => `${number(base)} background and ${number(triggered[k])} triggered ${data.timeline.unit}`);
   });
 });
 
@@ -86,6 +89,6 @@ figure("residuals", "A map of residuals", (width, canvas) => drawMap(data.residu
   cells.forEach((cell, k) => {
     const [x, y] = centre(cell), place = { x: x - size / 2, y: y - size / 2, width: size, height: size, "shape-rendering": "crispEdges" };
     const square = svg(area, "rect", { ...place, class: z[k] > 0 ? "fill-triggered" : "fill-background", opacity: Math.min(1, Math.abs(z[k]) / 4) ** 1.5 });
-    tip(square, `${data.residuals.count[k]} points, ${number(expected[k])} expected (z = ${number(z[k])})`);
+    tip(square, () => `${data.residuals.count[k]} points, ${number(expected[k])} expected (z = ${number(z[k])})`);
   });
 }));

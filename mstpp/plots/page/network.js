@@ -1,4 +1,4 @@
-// The network, and the table of links.
+// The network of links.
 const links = data.edges.source.map((_, k) => ({
   rank: k,
   ...Object.fromEntries(Object.entries(data.edges).map(([name, values]) => [name, values[k]])),
@@ -56,6 +56,19 @@ function arrow(a, b, thickness) {
     `${point(end, 3)} ${point(neck, side + half + 3)} ${point(neck, side + half)}Q${point(middle, bend + half)} ${point(a.r, 3 + half)}Z`;
 }
 
+// Put a name on the side of its node that is furthest from the node's arrows and covers nothing, if there is one.
+function placeName({ x, y, r, half }, neighbours, taken, width) {
+  const sides = [[0, 1], [0, -1], [1, 0], [-1, 0]].map(([across, down], rank) => ({
+    x: across ? x + across * (r + 5 + half) : Math.max(half, Math.min(width - half, x)),
+    y: y + down * (r + 9),
+    half,
+    tall: 6.5,
+    cost: 0.05 * rank + largest(neighbours.map((to) => (across * (to.x - x) + down * (to.y - y)) / (Math.hypot(to.x - x, to.y - y) || 1))),
+  }));
+  const apart = (a, b) => Math.abs(a.x - b.x) > a.half + b.half + 4 || Math.abs(a.y - b.y) > a.tall + b.tall;
+  return sides.sort((a, b) => a.cost - b.cost).find((box) => box.x >= half && box.x <= width - half && taken.every((other) => apart(box, other)));
+}
+
 function choose(node) {
   state.node = state.node === node ? null : node;
   refreshGraph();
@@ -66,8 +79,8 @@ function setUpGraph() {
   const drawn = new Set(data.drawn), slider = byId("evidence");
   const edges = links.filter((edge) => edge.source !== edge.target && drawn.has(edge.source) && drawn.has(edge.target));
   const layout = layOut(data.drawn, edges), busiest = largest(data.drawn.map((node) => data.counts[node])) || 1;
-  const weights = edges.filter((edge) => edge.q_value < 0.05).map((edge) => edge.weight).sort((a, b) => a - b);
-  const heavy = weights[Math.floor(0.9 * weights.length)] || largest(edges.map((edge) => edge.weight)) || 1;
+  const weights = edges.filter((edge) => edge.q_value < 0.05).map((edge) => edge.triggered).sort((a, b) => a - b);
+  const heavy = weights[Math.floor(0.9 * weights.length)] || largest(edges.map((edge) => edge.triggered)) || 1;
 
   figure("graph", "The network of links", (width, canvas) => {
     const height = Math.min(620, 260 + 36 * Math.sqrt(drawn.size)), root = canvas(height);
@@ -78,10 +91,10 @@ function setUpGraph() {
       const r = 3 + Math.min(12, room / 9) * Math.sqrt(data.counts[node] / busiest), place = layout.get(node);
       const group = svg(nodeLayer, "g", { class: "node", tabindex: 0, role: "button", "aria-label": data.labels[node] });
       svg(group, "circle", { r, fill: colourOf(node) });
-      const text = svg(group, "text", { y: r + 13, "text-anchor": "middle" }, clip(data.labels[node], width < 500 ? 12 : 22));
-      const item = { r, group, text, x: margin + place.x * (width - 2 * margin), y: 28 + place.y * (height - 66) };
+      const text = svg(group, "text", { "text-anchor": "middle" }, fitted(data.labels[node], width < 500 ? 90 : 160));
+      const item = { r, group, text, half: textWidth(text.textContent) / 2, x: margin + place.x * (width - 2 * margin), y: 28 + place.y * (height - 66) };
       nodes.set(node, item);
-      tip(group, `${data.labels[node]}\n${count(data.counts[node])} events`);
+      tip(group, () => `${data.labels[node]}\n${count(data.counts[node])} events`);
       let from = null, moved = false;
       group.addEventListener("pointerdown", (event) => {
         [from, moved] = [[event.clientX, event.clientY], false];
@@ -106,21 +119,25 @@ function setUpGraph() {
       for (const edge of shown) {
         const chosen = edge.source === state.node || edge.target === state.node;
         if (chosen || state.node === null) lit.add(edge.source).add(edge.target);
-        const thickness = 0.6 + Math.min(3, room / 35) * Math.min(1.5, edge.weight / heavy);
+        const thickness = 0.9 + Math.min(3.5, room / 35) * Math.min(1.5, edge.triggered / heavy);
         const d = arrow(nodes.get(edge.source), nodes.get(edge.target), thickness);
-        const path = svg(edgeLayer, "path", { d, class: chosen ? "edge chosen" : state.node === null ? "edge" : "edge faded" });
-        tip(path, `${linkName(edge.source, edge.target)}\nweight ${number(edge.weight)}, q ${number(edge.q_value)}`);
+        const path = svg(edgeLayer, "path", { d, class: `edge ${chosen ? "chosen" : state.node !== null ? "faded" : edge.q_value < 0.05 ? "" : "unsure"}` });
+        tip(path, () => `${linkName(edge.source, edge.target)}\nweight ${number(edge.weight)}, about ${number(edge.triggered)} events, q ${number(edge.q_value)}`);
       }
       // Where names would overlap, a linked node wins, and then the busier one.
-      const taken = [], claim = (node) => (lit.has(node) + (node === state.node)) * busiest + data.counts[node];
-      for (const [node, { x, y, r, group, text }] of [...nodes].sort(([a], [b]) => claim(b) - claim(a))) {
-        group.setAttribute("transform", `translate(${x} ${y})`);
-        group.setAttribute("class", node === state.node ? "node chosen" : lit.has(node) ? "node" : "node faded");
-        const half = 3.4 * text.textContent.length, centre = Math.max(half, Math.min(width - half, x));
-        const clear = (lit.has(node) || drawn.size <= 60) && taken.every((box) => Math.abs(box[0] - centre) > box[2] + half || Math.abs(box[1] - y - r) > 13);
-        text.setAttribute("x", centre - x);
-        text.setAttribute("display", clear ? "inline" : "none");
-        if (clear) taken.push([centre, y + r, half]);
+      const taken = [...nodes.values()].map(({ x, y, r }) => ({ x, y, half: r, tall: r }));
+      const claim = (node) => (lit.has(node) + (node === state.node)) * busiest + data.counts[node];
+      for (const [node, item] of [...nodes].sort(([a], [b]) => claim(b) - claim(a))) {
+        item.group.setAttribute("transform", `translate(${item.x} ${item.y})`);
+        item.group.setAttribute("class", node === state.node ? "node chosen" : lit.has(node) ? "node" : "node faded");
+        const own = shown.filter((edge) => edge.source === node || edge.target === node);
+        const neighbours = own.map((edge) => nodes.get(edge.source === node ? edge.target : edge.source));
+        const box = (lit.has(node) || drawn.size <= 60) && placeName(item, neighbours, taken, width);
+        item.text.setAttribute("display", box ? "inline" : "none");
+        if (!box) continue;
+        item.text.setAttribute("x", box.x - item.x);
+        item.text.setAttribute("y", box.y - item.y + 4);
+        taken.push(box);
       }
       const rule = level === 1 ? "Any weight above 0" : `q < ${level}`, part = shown.length < total ? `, ${count(shown.length)} drawn` : "";
       byId("evidence-text").textContent = `${rule}: ${count(total)} link${total === 1 ? "" : "s"}${part}`;
@@ -131,52 +148,4 @@ function setUpGraph() {
   slider.addEventListener("input", () => refreshGraph());
 }
 
-const COLUMNS = [
-  ["source", "Source", "label"], ["target", "Target", "label"], ["weight", "Weight", "number"],
-  ["lower", "From", "number optional"], ["upper", "To", "number optional"],
-  "probability" in data.edges ? ["probability", "Probability", "number optional"] : ["p_value", "p-value", "number optional"],
-  ["q_value", "q-value", "number"],
-].filter(([name]) => name in data.edges);
-
-function drawTable() {
-  const wanted = byId("search").value.toLowerCase(), body = byId("edge-table").tBodies[0];
-  const matches = (node) => (state.node === null || node === state.node) && data.labels[node].toLowerCase().includes(wanted);
-  const rows = links.filter((edge) => (byId("loops").checked || edge.source !== edge.target) && (matches(edge.source) || matches(edge.target)));
-  const collator = new Intl.Collator("en", { numeric: true }), key = state.sort;
-  const compare = key === "source" || key === "target" ? (a, b) => collator.compare(data.labels[a], data.labels[b]) : (a, b) => a - b;
-  rows.sort((a, b) => state.direction * compare(a[key], b[key]));
-  body.replaceChildren();
-  for (const edge of rows.slice(0, state.rows)) {
-    const row = html(body, "tr", edge.q_value < 0.05 ? {} : { class: "unsure" });
-    for (const [name, , kind] of COLUMNS) {
-      const tiny = name.endsWith("_value") && edge[name] !== null && edge[name] < 1e-6;
-      html(html(row, "td", { class: kind }), "bdi", {}, kind === "label" ? data.labels[edge[name]] : tiny ? "< 1e-6" : number(edge[name]));
-    }
-  }
-  const whose = state.node === null ? "" : ` of ${clip(data.labels[state.node], 40)}`;
-  byId("edge-count").textContent = `${count(Math.min(state.rows, rows.length))} of ${count(rows.length)} link${rows.length === 1 ? "" : "s"}${whose}`;
-  byId("more").hidden = rows.length <= state.rows;
-}
-
-function setUpTable() {
-  const header = html(byId("edge-table").tHead, "tr");
-  for (const [name, title, kind] of COLUMNS) {
-    const cell = html(header, "th", { class: kind, scope: "col" });
-    html(cell, "button", { type: "button" }, title).addEventListener("click", () => {
-      state.direction = state.sort === name ? -state.direction : ["weight", "lower", "upper", "probability"].includes(name) ? -1 : 1;
-      state.sort = name;
-      for (const other of header.cells) other.removeAttribute("aria-sort");
-      cell.setAttribute("aria-sort", state.direction > 0 ? "ascending" : "descending");
-      drawTable();
-    });
-  }
-  for (const id of ["search", "loops"]) byId(id).addEventListener("input", drawTable);
-  byId("more").addEventListener("click", () => {
-    state.rows *= 4;
-    drawTable();
-  });
-  drawTable();
-}
-
 if (byId("graph")) setUpGraph();
-setUpTable();
