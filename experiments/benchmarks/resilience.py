@@ -1,0 +1,65 @@
+"""Dask, a lost worker and a killed command, none of which may change K."""
+
+import logging
+import os
+import signal
+import subprocess
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+import mstpp
+from experiments.benchmarks.harness import MSTPP, Row, command, isolated, timed, write_events
+from experiments.scenes import MAX_DISTANCE, MAX_LAG, sparse_network
+
+_EVENTS = 300_000
+
+
+def dask() -> Iterator[Row]:
+    yield from isolated(_on_workers).result
+
+
+def resume() -> Iterator[Row]:
+    with TemporaryDirectory() as folder:
+        file, whole, out = (Path(folder, name) for name in ("events.csv", "whole", "out"))
+        write_events(sparse_network(1_000_000)[1], file)
+        command([*MSTPP, "fit", file, "--out", whole])
+        fit = mstpp.load(whole / "fit.npz")
+        arguments = [*MSTPP, "fit", str(file), "--out", str(out)]
+        moment = np.random.default_rng().uniform(0, fit.seconds["fit"] / 2)
+        with subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+            while process.poll() is None and not (out / ".mstpp-checkpoint.npz").exists():
+                time.sleep(0.05)
+            time.sleep(moment)
+            process.kill()
+        resumed = "resuming" in command(arguments).result
+        detail = f"killed {moment:.1f} s after its first checkpoint; {'resumed' if resumed else 'started afresh'}"
+        yield "Killed and run again", _difference(fit, mstpp.load(out / "fit.npz")), detail
+
+
+def _on_workers() -> list[Row]:
+    from distributed import Client, LocalCluster
+
+    events, model = sparse_network(_EVENTS)[1], mstpp.Hawkes(max_lag=MAX_LAG, max_distance=MAX_DISTANCE)
+    alone, fit = timed(lambda: model.fit(events))
+    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
+        shared, spread = timed(lambda: model.fit(events, client=client))
+        victims = list(client.run(os.getpid).values())[:1]
+
+        def kill_a_worker(stage: str, done: int, total: int | None) -> None:
+            if done >= 10 and victims:
+                os.kill(victims.pop(), signal.SIGKILL)
+
+        wounded, survived = timed(lambda: model.fit(events, client=client, progress=kill_a_worker))
+    return [
+        ("Two Dask workers against one process", _difference(fit, spread), f"{shared:.0f} s against {alone:.0f} s"),
+        ("The same, one worker killed mid-fit", _difference(fit, survived), f"{wounded:.0f} s"),
+    ]
+
+
+def _difference(one: mstpp.Fit, other: mstpp.Fit) -> str:
+    return f"K differs by {abs(one.K - other.K).max():.1g}"
