@@ -105,7 +105,7 @@ def show_summary(summary: dict[str, Any], fit: "Fit") -> None:
 
     lines = {
         "Triggered": f"{fit.branching_ratio:.1%} of events (spectral radius {fit.spectral_radius:.2f})",
-        "Mean lag": format_duration(fit.mean_lag, fit.events),
+        "Mean lag": fit.mean_lag > 0 and format_duration(fit.mean_lag, fit.events),
         "Mean distance": fit.mean_distance and format_distance(fit.mean_distance, fit.events),
         "Log-likelihood": f"{fit.log_likelihood:,.1f} ({'converged' if fit.converged else 'not converged'})",
         "Edges": f"{summary['significant_edges']:,} between different nodes at q < 0.05" * (len(fit.nodes) > 1),
