@@ -88,7 +88,9 @@ def fit_groups(
     code, names = coded(column(events, by, "by"))
     known = None if classes is None else _classes(classes, events)
     sizes = np.bincount(code[code >= 0], minlength=len(names))
-    skipped: dict[Hashable, str] = {names[k]: f"only {sizes[k]:,} events" for k in np.flatnonzero(sizes < min_events)}
+    skipped: dict[Hashable, str] = {
+        names[k]: f"only {sizes[k]:,} event{'s' * int(sizes[k] != 1)}" for k in np.flatnonzero(sizes < min_events)
+    }
     if blank := int((code < 0).sum()):
         skipped[None] = f"{blank:,} events have no group"
     wanted = np.flatnonzero(sizes >= min_events)
