@@ -14,6 +14,7 @@ from mstpp.checks.grid import Grid
 from mstpp.checks.scores import continued, split
 from mstpp.errors import InputError, check_count, check_positive
 from mstpp.events import Events
+from mstpp.events.units import format_duration
 from mstpp.fitting.driver import Progress
 from mstpp.fitting.model import Hawkes
 
@@ -79,7 +80,7 @@ def backtest(
     ticks = horizon / events.clock.tick if events.clock.lattice else np.inf
     if ticks < 100 and abs(ticks - round(ticks)) > 1e-3 * ticks:
         raise InputError(
-            f"The clock ticks every {events.clock.tick:.3g} {events.time_unit}. Make the horizon a multiple of that."
+            f"The clock ticks every {format_duration(events.clock.tick, events)}. Make the horizon a multiple of that."
         )
     grid, cells = None, np.empty(0, int)
     if model.space is not None and events.region is not None:

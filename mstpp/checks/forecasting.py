@@ -20,6 +20,7 @@ from mstpp.simulation.cascade import Brood, Cascade
 CELLS = 2500
 _SAMPLES = 1000
 _FEWEST_SAMPLES = 100
+_FEWEST_GIVEN = 20
 # A cell expects well under one event, so ranking cells takes many futures. They are drawn where they are cheap.
 _MOST_SAMPLES = 10_000
 _CHEAP_EVENTS = 2e6
@@ -146,7 +147,9 @@ def count_futures(
     if samples is None:
         most = _SAMPLES if grid is None else np.clip(_CHEAP_EVENTS / (size + recent), _SAMPLES, _MOST_SAMPLES)
         samples = int(np.clip(_AFFORDABLE_EVENTS / size, _FEWEST_SAMPLES, most))
-    check_count("samples", samples)
+    check_count("samples", samples, _FEWEST_GIVEN)
+    if samples * size > _MOST_EVENTS * _FEWEST_SAMPLES:
+        raise InputError(f"{samples:,} futures of about {size:,.0f} events each are too many to draw. Ask for fewer.")
     by_node, by_cell = [], []
     with jax.enable_x64(True):
         for run in batches(np.full(samples, size + recent), _BATCH_EVENTS):

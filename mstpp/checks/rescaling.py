@@ -11,6 +11,7 @@ from mstpp.arrays import Array, Seed
 from mstpp.checks.rates import Triggered
 from mstpp.errors import InputError
 from mstpp.events import Events
+from mstpp.events.units import format_duration
 from mstpp.fitting.result import Fit
 
 
@@ -120,12 +121,12 @@ def _notes(events: Events, spread: Array, members: list[Array]) -> tuple[str, ..
     still = sum(int((np.diff(spread[index]) == 0).sum()) for index in members)
     if tick and not events.clock.lattice:
         notes.append(
-            f"Many times are rounded to steps of {tick:.3g} {events.time_unit}, and were spread at random within a "
+            f"Many times are rounded to steps of {format_duration(tick, events)}, and were spread at random within a "
             "step for this test. Mixed rounding can still make a good model fail it."
         )
-    elif tick and tied:
+    elif tick and tied > 0.01 * sum(map(len, members)):
         notes.append(
-            f"The clock ticks every {tick:.3g} {events.time_unit}, and {tied:,} events share a tick with another of "
+            f"The clock ticks every {format_duration(tick, events)}, and {tied:,} events share a tick with another of "
             "their node. Times were spread at random within their tick; tied events never trigger each other."
         )
     if still:

@@ -26,7 +26,7 @@ def command(
     ] = None,
     level: Annotated[float, typer.Option(help="The share of futures that each interval holds.")] = 0.9,
     samples: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Futures to simulate. By default 100 to 10,000.")
+        int | None, typer.Option(min=20, metavar="N", help="Futures to simulate. By default 100 to 10,000.")
     ] = None,
     backtest: Annotated[
         int, typer.Option(min=0, metavar="N", help="Also refit and forecast the last N horizons, beside a static map.")

@@ -83,7 +83,8 @@ def test_summaries_match_dense_quantiles():
 @pytest.mark.parametrize(
     ("weight", "settings", "message"),
     [
-        (3.0, {"horizon": 50, "samples": 10}, "explosive"),
+        (3.0, {"horizon": 50, "samples": 20}, "explosive"),
+        (0.5, {"horizon": 1, "samples": 10**12}, "Ask for fewer"),
         (0.5, {"horizon": -1}, "positive"),
         (0.5, {"horizon": 1e9}, "too long"),
         (0.5, {"horizon": 1, "level": 90}, "between 0 and 1"),
