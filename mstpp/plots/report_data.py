@@ -19,7 +19,7 @@ _EDGES, _LOOPS, _NETWORK_NODES, _MATRIX_NODES = 2000, 500, 160, 100
 _BANDS, _TIME_BINS, _MAP_CELLS = 28, 90, 4000
 _EPOCH, _FIRST_DAY, _LAST_DAY = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC), -300_000, 300_000
 _DAY_TICKS = {"1 s": 1 / 86400, "10 s": 1 / 8640, "1 min": 1 / 1440, "10 min": 1 / 144, "1 h": 1 / 24, "6 h": 0.25}
-_DAY_TICKS |= {"1 day": 1.0, "1 week": 7.0, "1 month": 30.4, "1 year": 365.25, "10 years": 3652.5}
+_DAY_TICKS |= {"1 day": 1.0, "1 week": 7.0, "1 month": 30.4, "3 months": 91.3, "1 year": 365.25, "10 years": 3652.5}
 
 
 def rounded(values: Any, digits: int = 4) -> list[float | None]:
@@ -39,8 +39,8 @@ def network(fit: Fit, community: Array) -> dict[str, Any]:
     table = {name: np.searchsorted(used, edges[name][listed]).tolist() for name in ("source", "target")}
     for name in ("weight", "lower", "upper", "p_value", "q_value", "probability"):
         if name in edges:
-            table[name] = rounded(edges[name][listed], 6 if name == "q_value" else 3)
-    table["triggered"] = rounded(edges["weight"][listed] * counts[source[listed]], 3)
+            table[name] = rounded(edges[name][listed], 6 if name == "q_value" else 4)
+    table["triggered"] = rounded(edges["weight"][listed] * counts[source[listed]], 7)
     q_value = edges["q_value"][~loop]
     cell = np.full(len(counts), -1)
     cell[busiest] = np.arange(len(busiest))
@@ -78,7 +78,7 @@ def kernels(fit: Fit) -> list[dict[str, Any]]:
             with jax.enable_x64(True):
                 mass = np.array(kernel.integral(fine))
             mass /= max(mass[-1], 1e-300)
-            low, half, most, high = fine[np.minimum(np.searchsorted(mass, [0.005, 0.5, 0.9, 0.9995]), len(fine) - 1)]
+            low, half, most, high = np.interp([0.005, 0.5, 0.9, 0.9995], mass, fine)
             edges = np.geomspace(min(low, high / 10), high, _BANDS + 1)
             words = duration_text if name == "lag" else distance_text
             found.append(
@@ -90,6 +90,7 @@ def kernels(fit: Fit) -> list[dict[str, Any]]:
                     "shares": rounded(np.diff(np.interp(edges[1:], fine, mass), prepend=0)),
                     "ticks": _log_ticks(name, edges[0], edges[-1], fit.events),
                     "half": words(half, fit.events),
+                    "unresolved": name == "distance" and bool(half < fit.events.resolution),
                     "most": words(most, fit.events),
                 }
             )

@@ -54,7 +54,7 @@ def _many(count: int, noun: str) -> str:
 
 def quoted(label: Any) -> str:
     """Return a label in quotes. The isolates keep a right-to-left one from reordering the sentence around it."""
-    return f"\u201c\u2068{label_text(label, 50)}\u2069\u201d"
+    return f"\u201c\u2068{label_text(label, 70)}\u2069\u201d"
 
 
 def _p(value: float) -> str:
@@ -100,6 +100,9 @@ def _triggering(fit: Fit, kernels: list[dict[str, Any]]) -> str:
     first = [kernel for kernel in kernels if kernel["own"] == kernels[0]["own"]]
     which = "the triggered events" if len(first) == len(kernels) else "those triggered by another node"
     near = f", and half lie within {first[1]['half']} of it" if len(first) > 1 else ""
+    if first[-1]["unresolved"]:
+        finest = distance_text(fit.events.resolution, fit.events)
+        near = f", and most are at the same place: the data cannot show distances under {finest}"
     return f"{share} Half of {which} follow within {first[0]['half']} of their parent{near}."
 
 

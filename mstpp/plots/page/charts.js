@@ -13,7 +13,10 @@ const textWidth = (text) => ruler.measureText(text).width;
 
 function clip(text, most) {
   const letters = [...text];
-  return letters.length > most ? letters.slice(0, most - 1).join("") + "\u2026" : text;
+  if (letters.length <= most) return text;
+  // Long names often differ only in how they end.
+  const tail = letters.length > 1.5 * most ? Math.floor((most - 1) / 2) : 0;
+  return [...letters.slice(0, most - 1 - tail), "\u2026", ...letters.slice(letters.length - tail)].join("");
 }
 
 function fitted(text, width) {

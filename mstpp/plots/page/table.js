@@ -10,9 +10,10 @@ const decimals = (value) => (value === null || (value > 0 && value < 0.001) || v
 
 function cellText(edge, name) {
   const value = edge[name];
+  if (name === "target" && value === edge.source) return "\u21ba itself";
   if (name === "source" || name === "target") return data.labels[value];
   if (name === "lower") return `${decimals(value)} to ${decimals(edge.upper)}`;
-  if (name === "triggered") return value < 0.5 ? "< 1" : number(Math.round(value));
+  if (name === "triggered") return value < 0.5 ? "< 1" : count(Math.round(value));
   return name.endsWith("_value") && value !== null && value < 1e-6 ? "< 1e-6" : decimals(value);
 }
 
@@ -46,6 +47,9 @@ function drawTable() {
 }
 
 function setUpTable() {
+  // Links from nodes to themselves are often the surest, and would fill the first rows.
+  const own = links.slice(0, state.rows).filter((edge) => edge.source === edge.target).length;
+  byId("loops").checked = own < 0.7 * state.rows || !data.atLevel[data.levels.indexOf(0.05)];
   const header = html(byId("edge-table").tHead, "tr");
   for (const [name, title, kind] of COLUMNS) {
     const cell = html(header, "th", { class: kind, scope: "col" });
