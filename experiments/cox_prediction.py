@@ -31,6 +31,7 @@ def misspecification() -> None:
         "LGCP": Process(background=300, K=0.0),
         "Cox-Hawkes": Process(background=160),
         "Hawkes": Process(background=160, variance=0.0),
+        "Poisson": Process(background=300, K=0.0, variance=0.0),
     }
     rows = []
     for source, process in processes.items():

@@ -49,8 +49,8 @@ def fits() -> None:
     """Each prior's score on a second season of the same fields, and on Chicago."""
     rows = []
     for label, lengths in (("smooth fields", (10.0, 0.25)), ("rough fields", (3.0, 0.06))):
-        process, found = Process(background=700, K=0.3, lengths=lengths), []
-        for seed in range(4):
+        process, found = Process(background=700, K=0.3, decay=2.0, sigma=0.02, lengths=lengths), []
+        for seed in range(3):
             background = process.draw_background(seed)
             train, test = process.draw(seed, background), process.draw(seed + 100, background)
             pair = [model.fit(train, draws=300, seed=seed) for model in _models().values()]
@@ -58,7 +58,7 @@ def fits() -> None:
         scores, K = np.transpose(found)
         rows.append((label, mean_and_error(scores[0] - scores[1]), *map(mean_and_error, K)))
     columns = ["data", "test score, exact less VAE", "K, exact", "K, VAE"]
-    print_table("Means (standard errors) of 4 data sets with K = 0.3", pd.DataFrame(rows, columns=columns))
+    print_table("Means (standard errors) of 3 data sets with K = 0.3", pd.DataFrame(rows, columns=columns))
 
 
 def chicago() -> None:
