@@ -9,6 +9,8 @@ from mstpp.arrays import Array, spread
 
 _HEAPED_SHARE = 0.2
 _HEAPS_PER_DAY = (1, 24, 48, 96)
+# A speck is this share of the extent across, and so many of its widths from the next.
+_SPECK, _APART = 1e-5, 30
 
 
 @dataclass(frozen=True)
@@ -46,13 +48,29 @@ def find_resolution(x: Array, y: Array) -> float:
 
     It is half a quantile of the distances between neighbouring distinct places. The quantile
     follows the share of events that repeat a place: the median for venues and street blocks, and
-    the 1st percentile for continuous coordinates.
+    the 1st percentile for continuous coordinates. Rounded places that were jittered to break ties
+    form specks with nothing near them, and each speck counts as one place.
     """
     places = np.unique((x - x.min()) + 1j * (y - y.min()))
     if len(places) < 2:
         return 1.0
-    repeated = 1 - len(places) / len(x)
     points = np.column_stack([places.real, places.imag])
-    tree = KDTree(points, leafsize=64, balanced_tree=False, compact_nodes=False)
-    nearest = tree.query(points[spread(len(points), 20_000)], k=2)[0][:, 1]
+    nearest, speck = _nearest(points), _SPECK * float(np.ptp(points, axis=0).max())
+    if np.mean(nearest < speck) > 0.01 and np.mean((nearest > 2 * speck) & (nearest < _APART * speck)) < 0.005:
+        sites = _merged(points, speck)
+        if len(sites) >= 20 and np.quantile(apart := _nearest(sites), 0.01) > _APART * speck:
+            points, nearest = sites, apart
+    repeated = 1 - len(points) / len(x)
     return float(np.quantile(nearest, np.clip(2 * repeated, 0.01, 0.5))) / 2
+
+
+def _nearest(points: Array) -> Array:
+    tree = KDTree(points, leafsize=64, balanced_tree=False, compact_nodes=False)
+    return tree.query(points[spread(len(points), 20_000)], k=2)[0][:, 1]
+
+
+def _merged(points: Array, speck: float) -> Array:
+    """Return one point for each speck, which may lie across the sides of the cells that find it."""
+    cells, first = np.unique(np.round(points / speck), axis=0, return_index=True)
+    touching = KDTree(cells).query_pairs(1.5, output_type="ndarray")
+    return points[np.delete(first, touching[:, 1])]

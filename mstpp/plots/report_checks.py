@@ -16,6 +16,7 @@ _EVENTS = 150_000
 _NODES = 200
 _SOURCE_EVENTS = 8_000_000
 _RESIDUAL_POINTS = 20_000
+_MANY_REPEATS = 0.3
 # A learnt background's maps are rebuilt from all the events, however few points they are asked about.
 _MOST_EVENTS_IN_SPACE = 500_000
 
@@ -66,11 +67,15 @@ def run_checks(fit: Fit, seed: Seed) -> Checks:
     space, cells = None, None
     if fit.space is not None and len(fit.events) > _MOST_EVENTS_IN_SPACE:
         notes.append("The check in space is left out at this size, to save time. mstpp.checks.space_residuals runs it.")
-    elif fit.space is not None:
+    elif fit.space is not None and (xy := part.events.xy) is not None:
         space = space_residuals(part, points=min(len(part.events), _RESIDUAL_POINTS), seed=seed)
         grid = Grid.over(space.region, space.cell_size, 0)
         cells = frame(grid, fit.events) | {"cells": grid.index(space.cells[["x", "y"]].to_numpy()).tolist()}
         cells |= {name: rounded(space.cells[name].to_numpy(), 3) for name in ("count", "expected", "z")}
+        if (repeated := 1 - len(np.unique(np.dot(xy, [1, 1j]))) / len(xy)) > _MANY_REPEATS:
+            notes.append(
+                f"{repeated:.0%} of events repeat an exact place, which the check in space can take for misfit."
+            )
         if space.outside:
             notes.append(f"The check in space leaves out the {space.outside:,} events that lie outside the region.")
     return Checks(time, space, qq, cells, [*notes, *time.notes])

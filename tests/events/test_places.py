@@ -6,7 +6,7 @@ import pyproj
 import pytest
 from scipy.spatial.distance import pdist
 
-from mstpp import InputError, read_events
+from mstpp import Events, InputError, read_events
 from tests.events.sample import CLEAN, LAT, LON, NODE, SIZE, TEXT, TIME, assert_clean, read
 
 EAST, NORTH = np.round(pyproj.Transformer.from_crs(4326, 26916, always_xy=True).transform(LON, LAT), 3)
@@ -118,6 +118,19 @@ def test_true_distances_across_the_date_line_and_a_continent(lat, lon, spread):
     true = pyproj.Geod(ellps="WGS84").inv(lons[a], lats[a], lons[b], lats[b])[2] / 1000
     near = true < 500
     np.testing.assert_allclose(pdist(events.projection.geocentric(*events.xy.T))[near], true[near], rtol=1e-3)
+
+
+@pytest.mark.parametrize("jitter", [0, 1e-13, 1e-6])
+def test_jitter_does_not_hide_that_places_were_rounded(jitter):
+    rng = np.random.default_rng(0)
+    xy = rng.uniform(0, 3, (3000, 2)).round(1) + jitter * rng.normal(size=(3000, 2))
+    assert Events.from_arrays(np.arange(3000), xy).resolution == pytest.approx(0.05, rel=1e-3)
+
+
+def test_tight_clusters_are_not_taken_for_jitter():
+    rng = np.random.default_rng(0)
+    xy = np.repeat(rng.uniform(0, 3, (1000, 2)), 3, axis=0) + 3e-4 * rng.normal(size=(3000, 2))
+    assert Events.from_arrays(np.arange(3000), xy).resolution < 3e-5
 
 
 def test_regions(tmp_path):
