@@ -146,6 +146,9 @@ class _Guesser:
                 f"The place columns of {self.source.name} cannot be guessed: name them with --lat and --lon, or "
                 f"--x and --y, and the node with --node. {_listing(self.source)}"
             )
+        self.source.notes.append(
+            "No columns look like a place. If some are, name them: --lat and --lon, or --x and --y."
+        )
         return None, False
 
     def node(self) -> int | None:

@@ -92,6 +92,14 @@ def _shapeless(record: dict[str, Any]) -> dict[str, Any]:
     return {"geometry": None, "properties": record}
 
 
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
+    """Give each field of an inner object, such as location.latitude, a column of its own. Anything deeper is text."""
+    cells = {name: cell for name, cell in record.items() if not isinstance(cell, dict)}
+    for name in [name for name in record if name not in cells]:
+        cells |= {f"{name}.{inner}": cell for inner, cell in record[name].items()}
+    return {name: json.dumps(cell) if isinstance(cell, list | dict) else cell for name, cell in cells.items()}
+
+
 def table_of_json(blob: Blob) -> pd.DataFrame:
     """Return records, or the properties of point features with their coordinates as two more columns."""
     features, crs = _features(blob)
@@ -109,12 +117,7 @@ def table_of_json(blob: Blob) -> pd.DataFrame:
         raise
     except (ValueError, KeyError, TypeError, IndexError) as error:
         raise InputError(f"Feature {k} of {blob.name} is not a valid GeoJSON point. Save the file again.") from error
-    frame = pd.DataFrame([feature["properties"] for feature in features], dtype=object)
-    frame = (
-        frame.map(lambda cell: json.dumps(cell) if isinstance(cell, list | dict) else cell)
-        if any(isinstance(cell, list | dict) for feature in features for cell in feature["properties"].values())
-        else frame
-    )
+    frame = pd.DataFrame([_flat(feature["properties"]) for feature in features], dtype=object)
     known = xy[np.isfinite(xy).all(axis=1)]
     if not len(known):
         return frame

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mstpp.arrays import Array
 from mstpp.errors import InputError
-from mstpp.events.geography import DEGREES, to_degrees
+from mstpp.events.geography import DEGREES, parse_crs, to_degrees
 from mstpp.events.numbers import parse_numbers
 
 _NUMBER = r"([-+]?\d+(?:\.\d+)?)"
@@ -16,6 +16,8 @@ POINT = rf"\s*(?:POINT\s*\(\s*{_NUMBER}\s+{_NUMBER}\s*\)|\(?\s*([-+]?\d+\.\d+)\s
 
 _SENTINELS = (0, -1, 99, -99, 999, -999, 9999, -9999, 99999, -99999, 999999, -999999)
 _EARTH_KM = 6371.0
+# The longitudes of eastern America would pass for latitudes here.
+_ANTARCTIC = -66.0
 # A far-off point is this many times further out than any other. Planar data may be simulated with heavy tails.
 _GAP_DEGREES, _GAP_PLANAR, _GAP_NOTED = 8.0, 30.0, 5.0
 _NEAREST_FAR_KM = 50.0
@@ -64,6 +66,8 @@ def read_places(first: pd.Series, second: pd.Series, degrees: bool, crs: str | N
     if crs is not None and crs.lower() == "planar":
         places.degrees = False
     elif crs is not None:
+        if crs.lower() != "degrees":
+            parse_crs(crs)
         unknown = _placeholders(x, y, False)
         places = Places(*to_degrees(x, y, DEGREES if crs.lower() == "degrees" or degrees else crs), True)
         places.x[unknown & np.isfinite(x)], places.y[unknown & np.isfinite(y)] = 0, 0
@@ -76,6 +80,8 @@ def read_places(first: pd.Series, second: pd.Series, degrees: bool, crs: str | N
             "If they are projected coordinates, name them with --x and --y."
         )  # fmt: skip
         raise InputError(f"Columns {names} are not longitude and latitude: row {k} has {x[k]:g} and {y[k]:g}. {advice}")
+    if places.degrees and known.any() and np.median(places.y[known]) < _ANTARCTIC:
+        places.warnings.append(f"Columns {names} put the events in Antarctica. If they are not, swap --lat and --lon.")
     return places
 
 

@@ -80,6 +80,8 @@ def unpack(blob: Blob, member: str | None) -> Blob:
                 unpacked = sum(entry.file_size for entry in entries)
                 limits.check_unpacked(blob.name, unpacked, blob.packed, limits.IN_MEMORY_BYTES)
                 return blob
+            if any(entry.filename in ("content.xml", "Index/Document.iwa") for entry in entries):
+                raise InputError(f"{blob.name} is an OpenDocument or Numbers file. Save it as CSV or Excel (.xlsx).")
             blob = _extracted(blob, _choose(blob.name, entries, member))
         else:
             return blob

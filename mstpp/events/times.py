@@ -55,8 +55,11 @@ class TimeReader:
     def read(self, columns: Sequence[pd.Series]) -> Array:
         """Return days since 1970, or plain numbers if `dates` ends up false; NaN where a row has no time."""
         columns = _in_order(columns)
-        if len(columns) >= 3 and (year := self._years(columns[0])) is not None:
-            date = midnight(year, self._months(columns[1]), parse_numbers(columns[2]))
+        monthly = len(columns) == 2 and words(str(columns[1].name)) & PART_NAMES[1]
+        if (monthly or len(columns) >= 3) and (year := self._years(columns[0])) is not None:
+            date = midnight(
+                year, self._months(columns[1]), np.ones(len(year)) if monthly else parse_numbers(columns[2])
+            )
             stamps, rest = Stamps(date, *np.full((2, len(date)), np.nan)), columns[3:]
         else:
             found, rest = self._column(columns[0]), columns[1:]

@@ -109,6 +109,7 @@ SAME = {
     "geojson with a system": geojson(crs={"type": "name", "properties": {"name": "urn:ogc:def:crs:OGC:1.3:CRS84"}}),
     "gzipped geojson": gzip.compress(geojson().encode()),
     "json records": CLEAN.to_json(orient="records", date_format="iso"),
+    "nested json": json.dumps([{"node": n, "time": str(t), "at": {"lat": y, "lon": x}} for n, t, y, x in cells()[1:]]),
     "json lines": CLEAN.to_json(orient="records", date_format="iso", lines=True),
 }
 
@@ -202,6 +203,7 @@ def test_a_guessed_code_page_is_reported():
         ("<!DOCTYPE html><title>Sign in</title>", "web page"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "Excel"),
         (bytes(range(256)) * 9, "binary"),
+        (zipped({"mimetype": "", "content.xml": ""}), "OpenDocument"),
         (zipped({"a.pdf": "%PDF"}), "holds no CSV"),
         ("node,lat,lon\nAna,41.8,-87.6\nBo,41.9,-87.7\n", "--time"),
     ],

@@ -90,6 +90,14 @@ def test_points_among_decimal_commas_separate_thousands():
     assert read("t;x;y\n1,5;491.250;12,5\n2,5;492.125;13,5\n").xy[0].tolist() == [491_250, 12.5]
 
 
+def test_a_swap_that_stays_on_the_earth_is_reported():
+    assert "swap --lat and --lon" in read(CLEAN.assign(lat=LON, lon=LAT)).warnings[0]
+
+
+def test_places_that_are_not_found_are_mentioned():
+    assert "--lat and --lon" in read(CLEAN.rename(columns={"lat": "a", "lon": "b"})).notes[0]
+
+
 def test_degrees_called_x_and_y():
     table = CLEAN.rename(columns={"lon": "x", "lat": "y"})
     assert_clean(read(table))

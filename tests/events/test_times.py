@@ -65,6 +65,11 @@ def test_columns_guessed_or_named(form):
         assert_clean(read(table, time=",".join(COLUMNS[form])))
 
 
+def test_a_year_and_a_month():
+    table = with_times({name: PARTS[name] for name in ("year", "month")})
+    assert_clean(read(table, time="year,month"), time=TIME.dt.to_period("M").dt.start_time)
+
+
 def test_zones_of_a_data_frame():
     assert_clean(read_events(CLEAN.assign(time=CHICAGO)))
 
