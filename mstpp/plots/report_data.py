@@ -147,7 +147,12 @@ def _time_ticks(events: Events) -> list[tuple[float, str]]:
         marks = zip(days, (name.removeprefix("0") if form.startswith("%d") else name for name in names), strict=True)
     else:
         values = ticker.MaxNLocator(6).tick_values(start, end)
-        marks = zip(values, (f"{value:,.12g}" for value in values), strict=True)
+        names = [f"{value:,.12g}" for value in values]
+        if events.dates:
+            # A calendar cannot divide a few seconds, or the millennia that a stray date makes.
+            stamps = np.round(values * 86_400e3).astype("M8[ms]")
+            names = [str(stamp).split("T")[end - start < 1] for stamp in stamps]
+        marks = zip(values, names, strict=True)
     return [(round((float(at) - start) / (end - start), 4), name) for at, name in marks if start <= at <= end]
 
 

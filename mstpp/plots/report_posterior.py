@@ -79,7 +79,7 @@ def _covariates(fit: Any) -> list[dict[str, Any]]:
         {"name": label_text(name), **dict(zip(("lower", "factor", "upper"), rounded(values, 3), strict=True))}
         for name, values in zip(fit.covariate_names, np.clip(factors.T, 1e-6, 1e6), strict=True)
     ]
-    return sorted(rows, key=lambda row: -row["factor"])  # type: ignore[operator]
+    return sorted(rows, key=lambda row: -row["factor"])
 
 
 def findings(fit: Any) -> list[str]:

@@ -1,0 +1,50 @@
+"""Hostile labels, from the input file through the command to every result and figure."""
+
+import csv
+import io
+
+import networkx
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import mstpp
+from mstpp import plots
+from mstpp.cli import main
+from mstpp.simulation import example
+from tests.output.labels import FORMULAS, HOSTILE
+
+LABELS = [label for label in HOSTILE if label == label.strip()]
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    folder, table = tmp_path_factory.mktemp("labels"), example(700, len(LABELS))[0].to_frame()
+    table.assign(node=np.array(LABELS)[table["node"]]).to_csv(folder / "events.csv", index=False)
+    with pytest.raises(SystemExit) as stopped:
+        main(["fit", str(folder / "events.csv"), "--model", "parametric", "--out", str(folder / "out")])
+    assert stopped.value.code == 0
+    return folder / "out"
+
+
+@pytest.mark.parametrize(
+    ("name", "column"), [("nodes", "node"), ("events", "node"), ("edges", "source"), ("ties", "b")]
+)
+def test_tables_hold_no_formula(results, name, column):
+    with (results / f"{name}.csv").open(newline="", encoding="utf-8") as file:
+        found = {row[column] for row in csv.DictReader(file)}
+    assert len(found) > len(LABELS) / 2
+    assert found <= {"'" * (label in FORMULAS) + label for label in LABELS}
+
+
+def test_the_saved_fit_and_the_graph_hold_them_exactly(results):
+    assert set(mstpp.load(results).nodes) == set(networkx.read_graphml(results / "network.graphml")) == set(LABELS)
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+@pytest.mark.parametrize("plot", [plots.matrix, plots.network])
+def test_figures_do_not_read_them_as_mathematics(results, plot):
+    figure, picture = Figure(), io.StringIO()
+    plot(mstpp.load(results), ax=figure.subplots())
+    figure.savefig(picture, format="svg")
+    assert "$x^$" in picture.getvalue()
