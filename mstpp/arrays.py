@@ -1,6 +1,8 @@
 """Array types and the small array routines that several packages share."""
 
+import sys
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from types import ModuleType
 from typing import Any, TypeAlias
 
@@ -22,6 +24,11 @@ def namespace(*values: Any) -> ModuleType:
         if hasattr(value, "__array_namespace__") and value.__array_namespace__() is not np:
             return value.__array_namespace__()
     return np
+
+
+def in_double_precision() -> AbstractContextManager[Any]:
+    """Return a context in which a user's `jax.numpy` formula runs in float64, without importing JAX for the others."""
+    return sys.modules["jax"].enable_x64(True) if "jax" in sys.modules else nullcontext()
 
 
 def ranges(start: Array, length: Array) -> Array:

@@ -17,7 +17,7 @@ from mstpp.events import Events
 from mstpp.fitting.acceleration import climb
 from mstpp.fitting.checkpoint import Checkpoint
 from mstpp.fitting.narrowing import live_edges
-from mstpp.fitting.problem import Parameters, Prior, Problem
+from mstpp.fitting.problem import DORMANT, Parameters, Prior, Problem
 from mstpp.fitting.shrinkage import centred_prior, choose_strength
 from mstpp.fitting.start import Start, first_parameters, plan, widened
 from mstpp.fitting.updates import worth_separating
@@ -34,6 +34,8 @@ Progress = Callable[[str, int, int | None], None]
 
 _WARM_SWEEPS = 6
 _CLIMB_SWEEPS = 40
+_MANY_EDGES = 20_000
+_EVENTS_PER_EDGE = 300
 # The warm-up ends when relearning the background moves the branching ratio by less than this.
 _SETTLED = 0.002
 # Before convergence, pairs within and between nodes must differ by this log-likelihood for each triggered event.
@@ -239,7 +241,10 @@ class Driver:
         # A climb starts where the last one ended, so its first value is new only after an exact solve.
         history = (*state.history, *(value for value in values if value > before))
         gain = values[-1] - (values[0] if solved is None else before)
-        converged = bool(gain < self.enough and self.problem.sweeps < self.model.max_iterations)
+        # Among many nodes, thousands of edges rest on one event each, and trade it among themselves for ever.
+        crowd = max(np.count_nonzero(at.K > DORMANT) - _MANY_EDGES, 0)
+        enough = self.enough + _EVENTS_PER_EDGE * self.model.tolerance * crowd
+        converged = bool(gain < enough and self.problem.sweeps < self.model.max_iterations)
         if self._separates(state.start, at, 0.0 if converged else _PLAIN_DIFFERENCE):
             at, converged = replace(at, channels=at.channels * 2), False
         return replace(state.moved(at), history=history, converged=converged)

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from mstpp.arrays import Array, batches
 from mstpp.fitting.parentage import edge_exposure, kernel_values, recurses
-from mstpp.fitting.profiles import CRITICAL, conditional_upper, profile_column
+from mstpp.fitting.profiles import CRITICAL, Column, conditional_upper
 from mstpp.machine import thread_map
 from mstpp.pairs.recursion import decayed_counts
 from mstpp.pairs.search import PairSearch
@@ -26,12 +26,7 @@ if TYPE_CHECKING:
 # With more pairs of nodes than this, only p-values below this over their number can matter to a q-value.
 _ALL_REFITTED = 50_000
 _DENSE_ENTRIES = 30_000_000
-_MOST_VARIABLES = 96
-# Up to this many nodes, a refit frees every source, however far it is from entering.
-_ALL_FREE = 32
-_ENTRANTS = 12
-# In expected children.
-_WEAK = 20
+_SMALL = 100_000
 
 
 def assess_edges(fit: "Fit") -> dict[str, Array]:
@@ -124,7 +119,7 @@ class _Table:
                 self._refit(design[rows[k] : rows[k + 1]], children[rows[k] : rows[k + 1]], target)
 
     def _screen(self, design: sparse.csr_array, children: Array, targets: slice, span: slice) -> Array:
-        """Bound each ratio by dropping the edge without a refit, and return the edges that may still matter."""
+        """Bound each ratio from above without a refit, and return the edges that may still matter."""
         fit, nodes, entries = self.fit, design.shape[1], design.tocoo()
         sizes = np.diff(self.columns.indptr[targets.start : targets.stop + 1])
         keys = np.repeat(np.arange(targets.start, targets.stop), sizes) * nodes + self.columns.indices[span]
@@ -137,54 +132,52 @@ class _Table:
         share = weight[edge] * entries.data[listed] / fit.intensity_at_events[children][entries.row[listed]]
         share, count = np.minimum(share, 1 - 1e-15), weight * self.exposure[span]
         self.best[span], self.upper[span] = weight, weight * conditional_upper(edge, share, count)
-        return -2 * (np.bincount(edge, np.log1p(-share), len(keys)) + count) > self.threshold
+
+        # One way to do without an edge is to give each of its events to the best other source. A refit beats that.
+        node, intensity = fit.events.node[children], np.maximum(fit.intensity_at_events[children], 1e-300)
+        cost = np.where(entries.col == node[entries.row], self.cost[1][entries.col], self.cost[0][entries.col])
+        worth = entries.data / np.maximum(cost, 1e-300)
+        if self.allowed is not None:
+            worth *= self.allowed[entries.col, node[entries.row]]
+        background = fit.background_at_events[children] / np.maximum(self.counts[node], 1e-300)
+        rival = (_best_of_others(entries.row, worth, background) / intensity[entries.row])[listed]
+        added = np.maximum(1 - (1 - share) / np.maximum(rival, 1e-300), 0)
+        change = np.log(1 - share + added * rival) - added
+        return -2 * (np.bincount(edge, change, len(keys)) + count) > self.threshold
 
     def _refit(self, design: Any, children: Array, target: int) -> None:
-        fit, nodes = self.fit, design.shape[1]
-        span = np.arange(self.columns.indptr[target], self.columns.indptr[target + 1])
-        sources, intensity = self.columns.indices[span], np.maximum(fit.intensity_at_events[children], 1e-300)
-        weight, cost = np.zeros(nodes), np.where(np.arange(nodes) == target, self.cost[1], self.cost[0])
-        weight[sources] = self.columns.data[span]
-        priority = self._priority(design, intensity, weight, cost, target, sources[self.refitted[span]])
+        fit, span = self.fit, np.arange(self.columns.indptr[target], self.columns.indptr[target + 1])
+        design, present = _compact(design, self.columns.indices[span])
+        place, weight = np.searchsorted(present, self.columns.indices[span]), np.zeros(len(present))
+        weight[place] = self.columns.data[span]
+        cost = np.maximum(np.where(present == target, self.cost[1][present], self.cost[0][present]), 1e-300)
+        allowed = True if self.allowed is None else self.allowed[present, np.full(len(present), target)]
+        intensity = np.maximum(fit.intensity_at_events[children], 1e-300)
         background = fit.background_at_events[children] / max(self.counts[target], 1e-300)
-        edges = span[self.refitted[span]]
-        for batch in np.array_split(edges, -(-len(edges) // (_MOST_VARIABLES * 2 // 3))):
-            tested = self.columns.indices[batch]
-            others = np.setdiff1d(np.flatnonzero(priority), tested, assume_unique=True)
-            others = others[np.argsort(-priority[others], kind="stable")]
-            free = np.concatenate([tested, others[: _MOST_VARIABLES - len(tested)]])
-            # The rest move together, in proportion, which keeps the problem small and the test valid.
-            rest = weight.copy()
-            rest[free] = 0
-            extras = [(background, 1.0, self.counts[target])] + [(design @ rest, cost @ rest, 1.0)] * bool(rest.any())
-            X, extra = design[:, free], np.column_stack([column for column, _, _ in extras])
-            if sparse.issparse(X) and X.shape[0] * X.shape[1] > _DENSE_ENTRIES:
-                X = sparse.hstack([X, sparse.csr_array(extra)], format="csr")
-            else:
-                X = np.hstack([X.toarray() if sparse.issparse(X) else X, extra])
-            costs, start = (np.append(values[free], [e[k] for e in extras]) for k, values in ((1, cost), (2, weight)))
-            found = profile_column(
-                X * (1 / intensity)[:, None], np.maximum(costs, 1e-300), start, len(tested), len(free)
-            )
-            self.best[batch], self.ratio[batch], self.lower[batch], self.upper[batch] = found
+        column = Column(design, intensity, weight, cost, background, self.counts[target])
+        chosen = self.refitted[span]
+        found = column.profiles(place[chosen], allowed, self.few_nodes)
+        self.best[span[chosen]], self.ratio[span[chosen]], self.lower[span[chosen]], self.upper[span[chosen]] = found
 
-    def _priority(self, design: Any, intensity: Array, weight: Array, cost: Array, target: int, tested: Array) -> Array:
-        """Rank the sources that may take over from a dropped edge: those with weight, then those that may enter."""
-        cost = np.maximum(cost, 1e-300)
-        nearness = (1 / intensity) @ design / cost
-        if self.allowed is not None:
-            nearness *= self.allowed[:, [target]].toarray()[:, 0]
-        if len(weight) > _ALL_FREE:
-            near = self.few_nodes & (nearness > 0.6)
-            # See who would enter if the tested edges were dropped, and if only the weak ones were.
-            for dropped in (tested, tested[(weight * cost)[tested] < _WEAK]):
-                lost = np.zeros(len(weight))
-                lost[dropped] = weight[dropped]
-                without = np.maximum(intensity - design @ lost, 1e-9 * intensity)
-                entering = (1 / without) @ design / cost * (weight == 0) * (nearness > 0)
-                near |= entering > np.partition(np.append(entering, [1.0] * _ENTRANTS), -_ENTRANTS)[-_ENTRANTS]
-            nearness *= near
-        return np.where(weight > 0, 1 + weight * cost, np.minimum(nearness, 1))
+
+def _compact(design: Any, kept: Array) -> tuple[Any, Array]:
+    """Return `design` with only the sources that it uses or that are `kept`, and those sources."""
+    if not sparse.issparse(design):
+        return design, np.arange(design.shape[1])
+    present = np.union1d(design.indices, kept)
+    shape = design.shape[0], len(present)
+    design = sparse.csr_array((design.data, np.searchsorted(present, design.indices), design.indptr), shape)
+    return design.toarray() if np.prod(shape) < _SMALL else design, present
+
+
+def _best_of_others(row: Array, value: Array, floor: Array) -> Array:
+    """Return, for each entry, the largest other value in its row, or that row's `floor`."""
+    best, second = floor.copy(), floor.copy()
+    np.maximum.at(best, row, value)
+    top = value == best[row]
+    top &= np.bincount(row[top], minlength=len(floor))[row] == 1
+    np.maximum.at(second, row[~top], value[~top])
+    return np.where(top, second[row], best[row])
 
 
 def _both_ways(table: _Table, mirror: Array, loop: Array, p_value: Array) -> tuple[Array, Array, Array]:

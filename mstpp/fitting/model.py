@@ -65,7 +65,8 @@ class Hawkes(Record):
         Draw each entry of K toward the mean weight, with the force of this many children. "auto"
         chooses it on held-out events.
     tolerance : float
-        Stop when a run of steps gains less log-likelihood than this for each event.
+        Stop when a run of steps gains less log-likelihood than this for each event. An edge beyond the
+        first 20,000 counts as 300 events.
     max_iterations : int
         The most sweeps over the pairs.
     """

@@ -1,5 +1,6 @@
 """Profile likelihoods of the entries of one column of K."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,68 @@ from mstpp.concave import curvature, maximise, maximise_pinned, objective
 # The 95% point of a chi-square with one degree of freedom.
 CRITICAL = 3.841458820694124
 _WORK_ENTRIES = 1_000_000
+_DENSE_ENTRIES = 30_000_000
+_MOST_VARIABLES = 96
+# Up to this many sources, a refit frees every one, however far it is from entering.
+_ALL_FREE = 32
+_ENTRANTS = 12
+# In expected children.
+_WEAK = 20
 
 
-def profile_column(
-    X: Any, cost: Array, start: Array, tested: int, background: int
-) -> tuple[Array, Array, Array, Array]:
+@dataclass(frozen=True)
+class Column:
+    """One target's events, whose `intensity` is ``design @ weight + background * count``.
+
+    A source of weight 1 is expected to trigger `cost` of them.
+    """
+
+    design: Any
+    intensity: Array
+    weight: Array
+    cost: Array
+    background: Array
+    count: float
+
+    def profiles(self, tested: Array, allowed: Any, thorough: bool) -> Array:
+        """Return the estimate, ratio and bounds of each `tested` source, as four rows."""
+        design, weight, cost, found = self.design, self.weight, self.cost, []
+        priority = self._priority(tested, allowed, thorough)
+        for batch in np.array_split(tested, -(-len(tested) // (_MOST_VARIABLES * 2 // 3))):
+            others = np.setdiff1d(np.flatnonzero(priority), batch, assume_unique=True)
+            others = others[np.argsort(-priority[others], kind="stable")]
+            free = np.concatenate([batch, others[: _MOST_VARIABLES - len(batch)]])
+            # The rest move together, in proportion, which keeps the problem small.
+            rest = weight.copy()
+            rest[free] = 0
+            extras = [(self.background, 1.0, self.count)] + [(design @ rest, cost @ rest, 1.0)] * bool(rest.any())
+            X, extra = design[:, free], np.column_stack([column for column, _, _ in extras])
+            if sparse.issparse(X) and X.shape[0] * X.shape[1] > _DENSE_ENTRIES:
+                X = sparse.hstack([X, sparse.csr_array(extra)], format="csr")
+            else:
+                X = np.hstack([X.toarray() if sparse.issparse(X) else X, extra])
+            costs, start = (np.append(values[free], [e[k] for e in extras]) for k, values in ((1, cost), (2, weight)))
+            found.append(_profile(X * (1 / self.intensity)[:, None], costs, start, len(batch), len(free)))
+        return np.concatenate(found, axis=1)
+
+    def _priority(self, tested: Array, allowed: Any, thorough: bool) -> Array:
+        """Rank the sources that may take over from a dropped edge: those with weight, then those that may enter."""
+        design, weight, cost = self.design, self.weight, self.cost
+        nearness = (1 / self.intensity) @ design / cost * allowed
+        if len(weight) > _ALL_FREE:
+            near = thorough & (nearness > 0.6)
+            # See who would enter if the tested edges were dropped, and if only the weak ones were.
+            for dropped in (tested, tested[(weight * cost)[tested] < _WEAK]):
+                lost = np.zeros(len(weight))
+                lost[dropped] = weight[dropped]
+                without = np.maximum(self.intensity - design @ lost, 1e-9 * self.intensity)
+                entering = (1 / without) @ design / cost * (weight == 0) * allowed
+                near |= entering > np.partition(np.append(entering, [1.0] * _ENTRANTS), -_ENTRANTS)[-_ENTRANTS]
+            nearness *= near
+        return np.where(weight > 0, 1 + weight * cost, np.minimum(nearness, 1))
+
+
+def _profile(X: Any, cost: Array, start: Array, tested: int, background: int) -> tuple[Array, Array, Array, Array]:
     """Return the estimate, likelihood ratio against 0, and 95% bounds of the first `tested` variables.
 
     The problem is that of `mstpp.concave`, and variable `background` is positive at every event.

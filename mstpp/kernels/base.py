@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.optimize import brentq
 
-from mstpp.arrays import Array
+from mstpp.arrays import Array, in_double_precision
 from mstpp.errors import InputError, check_positive
 from mstpp.records import Record
 
@@ -67,9 +67,8 @@ class Kernel(Record, ABC):
         def excess(log_limit: float) -> float:
             return float(self.integral(np.exp(np.float64(log_limit)))) - mass
 
-        if excess(100) < 0:
-            return np.inf
-        return float(np.exp(brentq(excess, -100, 100, xtol=1e-13)))
+        with in_double_precision():
+            return np.inf if excess(100) < 0 else float(np.exp(brentq(excess, -100, 100, xtol=1e-13)))
 
     def mean(self, limit: float = np.inf) -> float:
         """Return the mean lag or distance of the offspring that fall within `limit`."""
@@ -77,7 +76,8 @@ class Kernel(Record, ABC):
         edges = np.concatenate([[0], np.geomspace(min(self.quantile(1e-6), limit / 2), limit, 200)])
         points, weights = np.polynomial.legendre.leggauss(8)
         half = np.diff(edges)[:, None] / 2
-        inside = np.asarray(self.integral(edges[:-1, None] + half * (points + 1))) / float(self.integral(edges[-1]))
+        with in_double_precision():
+            inside = np.asarray(self.integral(edges[:-1, None] + half * (points + 1))) / float(self.integral(edges[-1]))
         return float(np.sum((1 - inside) * half * weights))
 
 
