@@ -7,6 +7,7 @@ import networkx
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import mstpp
 from mstpp import plots
@@ -44,7 +45,8 @@ def test_the_saved_fit_and_the_graph_hold_them_exactly(results):
 @pytest.mark.filterwarnings("ignore:Glyph")
 @pytest.mark.parametrize("plot", [plots.matrix, plots.network])
 def test_figures_do_not_read_them_as_mathematics(results, plot):
-    figure, picture = Figure(), io.StringIO()
+    figure = Figure()
     plot(mstpp.load(results), ax=figure.subplots())
-    figure.savefig(picture, format="svg")
-    assert "$x^$" in picture.getvalue()
+    # As mathematics, this label is a syntax error, which drawing would raise.
+    figure.savefig(io.BytesIO())
+    assert any("$x^$" in text.get_text() for text in figure.findobj(Text))
