@@ -16,13 +16,14 @@ from mstpp.arrays import Array
 _RIDGE = 1e-9
 _TINY = 1e-300
 _STALE = 0.15
+_SHARED_STEPS = 8
 # Smaller problems afford a fresh Hessian at every step.
 _LARGE = 200_000
 
 
-def objective(X: Any, cost: Array, theta: Array) -> tuple[Array, Array]:
-    """Return the objective and ``X @ theta``, for one theta or for one in each column."""
-    rate = np.maximum(X @ theta, _TINY)
+def objective(X: Any, cost: Array, theta: Array, floor: Array | None = None) -> tuple[Array, Array]:
+    """Return the objective and the rates ``X @ theta + floor``, for one theta or for one in each column."""
+    rate = np.maximum(X @ theta if floor is None else X @ theta + floor, _TINY)
     return np.log(rate).sum(axis=0) - cost @ theta, rate
 
 
@@ -37,9 +38,9 @@ def curvature(X: Any, rate: Array) -> tuple[Array, Array]:
     return scale, shape
 
 
-def maximise(X: Any, cost: Array, theta: Array, tolerance: float = 1e-6) -> Array:
+def maximise(X: Any, cost: Array, theta: Array, tolerance: float = 1e-6, floor: Array | None = None) -> Array:
     """Return the maximiser, with exact zeros, by damped Newton steps from `theta`."""
-    value, rate = objective(X, cost, theta)
+    value, rate = objective(X, cost, theta, floor)
     measured_at = None
     for _ in range(200):
         # The Hessian is the dear part, and an old one serves while the rates stay near where it was measured.
@@ -52,7 +53,7 @@ def maximise(X: Any, cost: Array, theta: Array, tolerance: float = 1e-6) -> Arra
         step = nnls(root, target, maxiter=50 * len(theta))[0] / scale - theta
         promise = gradient @ step
         for length in 0.5 ** np.arange(30):
-            trial, trial_rate = objective(X, cost, theta + length * step)
+            trial, trial_rate = objective(X, cost, theta + length * step, floor)
             # A rate that one step nearly wipes out would take many steps to climb back.
             if trial >= value + 0.1 * length * promise - 1e-9 and (trial_rate >= 1e-3 * rate).all():
                 break
@@ -68,14 +69,14 @@ def maximise_pinned(X: Any, cost: Array, shape: Array, thetas: Array, pinned: Ar
     """Solve many problems at once: column c of `thetas` starts one in which ``theta[pinned[c]]`` is held.
 
     They share the Hessian's `shape` at the free optimum, each rescaled to its own diagonal, so a
-    step for all of them costs three matrix products. Returns the solutions, their objectives, and
-    the objective's slope along each pinned variable.
+    step for all of them costs three matrix products. A problem that this does not suit is finished
+    on its own. Returns the solutions, their objectives, and the slope along each pinned variable.
     """
     squares = X * X
     thetas, slopes = thetas.copy(), np.zeros(len(pinned))
     values, rate = objective(X, cost, thetas)
-    live = np.arange(len(pinned))
-    for _ in range(200):
+    live, stuck = np.arange(len(pinned)), list[int]()
+    for _ in range(_SHARED_STEPS):
         theta, each = thetas[:, live], np.arange(len(live))
         inverse = 1 / np.maximum(rate, 1e-150)
         gradient = X.T @ inverse - cost[:, None]
@@ -84,11 +85,12 @@ def maximise_pinned(X: Any, cost: Array, shape: Array, thetas: Array, pinned: Ar
         slopes[live] = gradient[pinned[live], each]
         gradient[pinned[live], each] = 0
         step = _projected_step(shape, theta * scale, gradient / scale, pinned[live]) / scale
-        moving = np.einsum("mc,mc->c", gradient, step) > 1e-4
+        promise = np.einsum("mc,mc->c", gradient, step)
+        moving = np.abs(promise) > 1e-4
         live, theta, step = live[moving], theta[:, moving], step[:, moving]
 
         rate, waiting = np.empty((X.shape[0], len(live))), np.arange(len(live))
-        for length in 0.3 ** np.arange(12):
+        for length in 0.3 ** np.arange(3):
             if not len(waiting):
                 break
             trial = np.maximum(theta[:, waiting] + length * step[:, waiting], 0)
@@ -101,9 +103,15 @@ def maximise_pinned(X: Any, cost: Array, shape: Array, thetas: Array, pinned: Ar
                 rate[:, waiting] = trial_rate
             waiting = waiting[~better]
         if len(waiting):
+            stuck.extend(live[waiting])
             live, rate = np.delete(live, waiting), np.delete(rate, waiting, axis=1)
         if not len(live):
             break
+    for c in (*stuck, *live):
+        free, held = np.arange(len(cost)) != pinned[c], X @ np.eye(len(cost))[pinned[c]]
+        thetas[free, c] = maximise(X[:, free], cost[free], thetas[free, c], 1e-4, held * thetas[pinned[c], c])
+        values[c], rate = objective(X, cost, thetas[:, c])
+        slopes[c] = (held / rate).sum() - cost[pinned[c]]
     return thetas, values, slopes
 
 
