@@ -15,7 +15,7 @@ def main() -> None:
     plots.residual_qq(checks.time_residuals(fit), ax=axes[1])
     plots.residual_map(checks.space_residuals(fit), ax=axes[2])
     plots.forecast_map(checks.forecast(fit, 7, cell_size=0.5), ax=axes[3])
-    figure.savefig(path := output_path("checks.png"), dpi=85)
+    figure.savefig(path := output_path("checks.png"), dpi=70)
     print(f"Wrote {path}")
 
 
