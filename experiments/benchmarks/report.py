@@ -22,7 +22,7 @@ EVENTS, NODES = 1_000_000, 7000
 
 def main() -> None:
     simulation, network = example(EVENTS, NODES)
-    events = simulation.events
+    events = simulation.events.select(simulation.events.region.contains(*simulation.events.xy.T))
     background = FittedUniform(np.full(NODES, EVENTS / 2 / NODES / events.duration), 0.0, events.region)
     fit = mstpp.Fit.from_parameters(events, network.K, Exponential(1.0), Gaussian(0.1), background)
     # A command has tested the edges before it makes the report.

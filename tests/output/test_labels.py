@@ -49,4 +49,4 @@ def test_figures_do_not_read_them_as_mathematics(results, plot):
     plot(mstpp.load(results), ax=figure.subplots())
     # As mathematics, this label is a syntax error, which drawing would raise.
     figure.savefig(io.BytesIO())
-    assert any("$x^$" in text.get_text() for text in figure.findobj(Text))
+    assert any(r"\$x^\$" in text.get_text() for text in figure.findobj(Text))
