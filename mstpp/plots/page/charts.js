@@ -3,7 +3,7 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
 const PALETTE = ["#3b6fb6", "#d9622b", "#2f9c7c", "#a560b5", "#c9a019", "#4fb0d4", "#cf5580", "#7d8a33"];
-const colourOf = (node) => PALETTE[data.community[node]] ?? "#8a919c";
+const colourOf = (node) => PALETTE[data.community[node] % PALETTE.length] ?? "#8a919c";
 const largest = (values) => values.reduce((most, value) => Math.max(most, value), 0);
 const count = new Intl.NumberFormat("en").format;
 const threeDigits = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 }).format;

@@ -16,6 +16,8 @@ function layOut(nodes, edges) {
   }));
   const points = [...at.values()], sure = edges.filter((edge) => edge.q_value < 0.05);
   const pull = Math.min(1, (2.5 * n) / (sure.length + 1)), faint = Math.min(0.05, (0.15 * n) / (edges.length + 1));
+  // In a crowd, linked nodes would be pressed too close for their arrows to show.
+  const slack = n > 40 ? 0.8 : 0;
   for (let step = 300; step > 0; step--) {
     for (const p of points) {
       p.dx = -0.35 * p.x;
@@ -29,7 +31,7 @@ function layOut(nodes, edges) {
     }
     for (const edge of edges) {
       const a = at.get(edge.source), b = at.get(edge.target), x = b.x - a.x, y = b.y - a.y;
-      const force = 0.6 * Math.hypot(x, y) * (edge.q_value < 0.05 ? pull : faint);
+      const force = 0.6 * Math.max(0, Math.hypot(x, y) - slack) * (edge.q_value < 0.05 ? pull : faint);
       a.dx += x * force; a.dy += y * force;
       b.dx -= x * force; b.dy -= y * force;
     }
