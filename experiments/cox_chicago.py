@@ -1,18 +1,24 @@
 """Manring et al.'s (2025) Tables 1 and 2: Chicago shootings of 2022, scored on 2023.
 
-Run ``python -m experiments.cox_chicago [PART ...]``.
+Run ``python -m experiments.cox_chicago [PART ...]``. The part `bstpp_decoder` needs BSTPP_PYTHON to name
+the interpreter of an environment that holds BSTPP.
 """
 
+import json
+import subprocess
+from dataclasses import replace
 from functools import cache
 from time import process_time
+from unittest.mock import patch
 
+import jax
 import numpy as np
 import pandas as pd
 
 from experiments.common import data_path, print_table
-from experiments.cox_common import run_parts, to_papers_units
+from experiments.cox_common import bstpp_python, run_parts, to_papers_units
 from mstpp import Events, read_events
-from mstpp.cox import VAE, CoxFit, CoxHawkes, read_covariates
+from mstpp.cox import VAE, CoxFit, CoxHawkes, read_covariates, train_vae
 from mstpp.kernels import Laplace
 
 # The paper's covariates, with their Cox-Hawkes weights in its Table 2.
@@ -27,6 +33,11 @@ TABLE_2 = {
     "POP_DENS": 0.49,
     "CT_SP_WCHI": -0.15,
 }
+_PRINT_DECODER = """
+import json, pickle, pkgutil
+layers = pickle.loads(pkgutil.get_data("bstpp", "decoders/2d_decoder_15_5_large.pkl"))
+print(json.dumps([[part.tolist() for part in layer] for layer in layers if layer]))
+"""
 
 
 @cache
@@ -82,16 +93,49 @@ def papers() -> None:
         "LGCP": (CoxHawkes.lgcp(), True, "7226.5"),
         "Poisson regression": (CoxHawkes.poisson(), True, "5213.3"),
     }
-    fits = _compared("Table 1", models)
+    _weights(_compared("Table 1", models))
+
+
+def small_vae() -> None:
+    """The paper's model with decoders as small as BSTPP's, which leave more of the map to the covariates."""
+    fields = {"time_field": train_vae("time", latents=11), "space_field": train_vae("space", latents=20)}
+    models = {
+        "Cox-Hawkes": (replace(CoxHawkes(repeat_places=False), **fields), True, "7510.5"),
+        "LGCP": (replace(CoxHawkes.lgcp(), **fields), True, "7226.5"),
+    }
+    _weights(_compared("With 20 latents in space and 11 in time", models))
+
+
+def bstpp_decoder() -> None:
+    """The paper's models with BSTPP's own spatial decoder in place of ours, read from its environment."""
+    printed = subprocess.check_output([bstpp_python(), "-c", _PRINT_DECODER], text=True)
+    *hidden, last = [[np.array(part) for part in layer] for layer in json.loads(printed.splitlines()[-1])]
+
+    def decode(_: object, z: jax.Array) -> jax.Array:
+        for weights, bias in hidden:
+            z = jax.nn.elu(z @ weights + bias)
+        # BSTPP scales the decoder's output, and numbers its cells by rows.
+        return np.exp(2) * (z @ last[0] + last[1]).reshape(25, 25).T.ravel()
+
+    field = VAE(2, 25, {"direct": np.zeros((len(hidden[0][0]), 625))})
+    models = {
+        "Cox-Hawkes": (CoxHawkes(repeat_places=False, space_field=field), True, "7510.5"),
+        "LGCP": (CoxHawkes.lgcp(space_field=field), True, "7226.5"),
+    }
+    with patch("mstpp.cox.priors.decode", decode):
+        _weights(_compared("With BSTPP's spatial decoder", models))
+
+
+def _weights(fits: dict[str, CoxFit]) -> None:
     means = {name: fit.draws["weights"].mean(axis=(0, 1)).round(2) for name, fit in fits.items()}
     spread = fits["Cox-Hawkes"].draws["weights"].std(axis=(0, 1)).round(2)
     published = np.array(list(TABLE_2.values()))
     print_table("Table 2", pd.DataFrame({"covariate": list(TABLE_2), "paper": published, "sd": spread, **means}))
     large = np.abs(published) >= 0.1
-    for name in ("Cox-Hawkes", "Cox-Hawkes, VAE"):
+    for name in (name for name in fits if name.startswith("Cox-Hawkes")):
         agree = np.sign(fits[name].draws["weights"].mean(axis=(0, 1))) == np.sign(published)
         print(f"{name}: {agree[large].sum()} of the {large.sum()} weights of size 0.1 or more have the paper's sign")
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, default, papers)
+    run_parts(__doc__, default, papers, small_vae, bstpp_decoder)

@@ -1,6 +1,7 @@
 """What the Cox-Hawkes experiments share: simulated processes with known fields, and scores of the next events."""
 
 import argparse
+import os
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -117,6 +118,13 @@ def next_events_error(fit: CoxFit, test: Events, predictions: int, units: tuple[
 def to_papers_units(fit: CoxFit) -> float:
     """Return what each event adds to a log-likelihood when time runs to 50 and the bounding box is the unit square."""
     return float(np.log(fit.background.grid.sides.prod() * fit.events.duration / 50))
+
+
+def bstpp_python() -> str:
+    """Return the interpreter of the environment that holds BSTPP, or stop and say how to make one."""
+    if "BSTPP_PYTHON" not in os.environ:
+        raise SystemExit("Set BSTPP_PYTHON to a Python that has BSTPP. docs/experiments/cox.md says how to make one.")
+    return os.environ["BSTPP_PYTHON"]
 
 
 def run_parts(description: str | None, *parts: Callable[[], None]) -> None:

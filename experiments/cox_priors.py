@@ -1,12 +1,9 @@
 """The shipped VAEs against the exact Gaussian process. Run ``python -m experiments.cox_priors [PART ...]``."""
 
-from time import process_time
-
 import jax
 import numpy as np
 import pandas as pd
 
-from experiments import cox_chicago
 from experiments.common import print_table
 from experiments.cox_common import Process, mean_and_error, run_parts
 from mstpp.arrays import Array
@@ -46,7 +43,7 @@ def draws() -> None:
 
 
 def fits() -> None:
-    """Each prior's score on a second season of the same fields, and on Chicago."""
+    """Each prior's score on a second season of the same fields."""
     rows = []
     for label, lengths in (("smooth fields", (10.0, 0.25)), ("rough fields", (3.0, 0.06))):
         process, found = Process(background=700, K=0.3, decay=2.0, sigma=0.02, lengths=lengths), []
@@ -61,16 +58,5 @@ def fits() -> None:
     print_table("Means (standard errors) of 3 data sets with K = 0.3", pd.DataFrame(rows, columns=columns))
 
 
-def chicago() -> None:
-    """The default model on Chicago, with each prior."""
-    rows = []
-    for name, model in _models().items():
-        began = process_time()
-        fit = cox_chicago.fitted(model)
-        seconds = round(process_time() - began)
-        rows.append((name, f"{cox_chicago.score(fit):.1f}", fit.K[0, 0], seconds))
-    print_table("Chicago", pd.DataFrame(rows, columns=["prior", "2023 score", "K", "CPU s"]))
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, draws, fits, chicago)
+    run_parts(__doc__, draws, fits)

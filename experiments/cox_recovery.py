@@ -77,11 +77,11 @@ def coverage() -> None:
 
 
 def null() -> None:
-    """The triggering that is found where there is none, over 4 data sets of about 1,500 events."""
+    """The triggering that is found where there is none, over 3 data sets of about 1,500 events."""
     rows = []
     for addresses, repeat_places in ((False, True), (True, True), (True, False)):
         found = []
-        for seed in range(4):
+        for seed in range(3):
             events = Process(background=1500, K=0.0).draw(seed)
             events = onto_addresses(events, 1 / 3, 100, seed) if addresses else events
             fit = CoxHawkes(repeat_places=repeat_places).fit(events, draws=400, seed=seed)

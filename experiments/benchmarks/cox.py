@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from experiments.common import data_path, print_table
 from experiments.cox_chicago import TABLE_2
-from experiments.cox_common import Process, run_parts
+from experiments.cox_common import Process, bstpp_python, run_parts
 from mstpp.cox import CoxHawkes
 from mstpp.cox.problem import Problem
 
@@ -42,11 +42,9 @@ def _whole_command() -> tuple[float, float, float]:
 
 def bstpp() -> None:
     """The whole default command on Chicago, against the SVI steps alone of BSTPP's demo."""
-    if "BSTPP_PYTHON" not in os.environ:
-        raise SystemExit("Set BSTPP_PYTHON to a Python that has BSTPP. docs/experiments/cox.md says how to make one.")
-    ours = _whole_command()
+    python, ours = bstpp_python(), _whole_command()
     # -P keeps this folder, whose files could shadow libraries, off the other interpreter's path.
-    script = [os.environ["BSTPP_PYTHON"], "-P", str(Path(__file__).with_name("cox_bstpp.py")), str(_TIMED_STEPS)]
+    script = [python, "-P", str(Path(__file__).with_name("cox_bstpp.py")), str(_TIMED_STEPS)]
     pace = json.loads(subprocess.check_output([*script, *TABLE_2], text=True).splitlines()[-1])
     theirs = (_DEMO_STEPS * pace["wall"], _DEMO_STEPS * pace["cpu"], pace["memory"])
     rows = [

@@ -4,6 +4,7 @@ import json
 import os
 import resource
 import sys
+import warnings
 from time import perf_counter, process_time
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -15,6 +16,7 @@ from bstpp.main import Hawkes_Model, load_Chicago_Shootings
 
 def main(steps: int, columns: list[str]) -> None:
     """Print the wall and CPU seconds of one step of SVI, without compilation, and the peak memory."""
+    warnings.filterwarnings("ignore", "Geometry is in a geographic CRS")
     data = load_Chicago_Shootings()
     priors = {
         "a_0": dist.Normal(1, 10),
