@@ -118,7 +118,20 @@ def _smoothers(option: _Option, exposure: Array) -> list[Array]:
     if option.steps.periodic:
         apart = np.minimum(apart, len(exposure) - apart)
     kernels = [toeplitz(np.exp(-0.5 * np.minimum(apart / width, 12) ** 2)) for width in option.widths]
+    if not option.steps.periodic:
+        kernels = [kernel * _balance(kernel, exposure) for kernel in kernels]
     return [kernel / (kernel @ exposure)[:, None] for kernel in kernels]
+
+
+def _balance(kernel: Array, exposure: Array) -> Array:
+    """Return column weights under which a flat rate stays flat (Sinkhorn scaling).
+
+    Without them a trend sags by 30% at the window's end, and forecasts hold that value.
+    """
+    weights = np.ones(len(exposure))
+    for _ in range(20):
+        weights = np.sqrt(weights / (kernel @ (weights * exposure)))
+    return weights
 
 
 class _Rates:

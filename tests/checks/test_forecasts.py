@@ -71,6 +71,11 @@ def test_a_loaded_fit_gives_the_same_results(simulate, tmp_path):
     assert checks.held_out(loaded, late).log_likelihood == checks.held_out(fit, late).log_likelihood
 
 
+def test_a_seasonal_rate_is_carried_on_from_where_it_ended():
+    events = mstpp.simulation.poisson(lambda t: 40 + 20 * np.cos(2 * np.pi * t / 365), bound=60, duration=1095).events
+    assert checks.forecast(mstpp.Hawkes.temporal(max_lag=0.5).fit(events), 7).expected == pytest.approx(420, rel=0.08)
+
+
 def test_summaries_match_dense_quantiles():
     counts = np.random.default_rng(0).poisson(np.geomspace(0.001, 20, 60), (500, 60))
     found = summarise(sparse.csc_array(counts), 0.9)
