@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from mstpp.errors import DataWarning, FitWarning
+from mstpp.events.units import format_distance, format_duration
 from mstpp.fitting.result import Fit
 from mstpp.kernels.histogram import Histogram
 
@@ -57,23 +58,25 @@ def _clock_cautions(fit: Fit) -> Iterator[Warning]:
 
 
 def _support_cautions(fit: Fit) -> Iterator[Warning]:
-    for kernel, limit, name in ((fit.time, fit.max_lag, "lag"), (fit.space, fit.max_distance, "distance")):
+    sides = (fit.time, fit.max_lag, "lag", format_duration), (fit.space, fit.max_distance, "distance", format_distance)
+    for kernel, limit, name, formatted in sides:
         if kernel is None or limit is None:
             continue
+        reach = formatted(limit, fit.events)
         if isinstance(kernel, Histogram):
             outer = 1 - float(kernel.integral(np.float64(0.75 * limit)))
             if outer > 0.12 and kernel.bins > 2:
                 yield FitWarning(
-                    f"The last quarter of the {name} range, up to {limit:.3g}, still holds {outer:.0%} of the "
+                    f"The last quarter of the {name} range, up to {reach}, still holds {outer:.0%} of the "
                     f"triggering. K counts nothing beyond it; a larger --max-{name} would."
                 )
         elif (lost := 1 - float(kernel.integral(np.float64(limit)))) > 0.05:
             yield FitWarning(
-                f"{lost:.0%} of the fitted kernel lies beyond the largest {name} used, {limit:.3g}, so that part of K "
+                f"{lost:.0%} of the fitted kernel lies beyond the largest {name} used, {reach}, so that part of K "
                 f"is extrapolated. A larger --max-{name} would check it."
             )
     if fit.mean_lag > fit.events.duration / 5:
         yield FitWarning(
-            f"The mean lag, {fit.mean_lag:.3g}, is a large part of the window, {fit.events.duration:.3g}. "
+            f"The mean lag, {format_duration(fit.mean_lag, fit.events)}, is over a fifth of the window. "
             "Triggering this slow cannot be told from a trend or from fixed hot spots."
         )

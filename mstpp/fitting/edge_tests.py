@@ -153,8 +153,10 @@ class _Table:
         cost = np.maximum(np.where(present == target, self.cost[1][present], self.cost[0][present]), 1e-300)
         allowed = True if self.allowed is None else self.allowed[present, np.full(len(present), target)]
         intensity = np.maximum(fit.intensity_at_events[children], 1e-300)
-        background = fit.background_at_events[children] / max(self.counts[target], 1e-300)
-        column = Column(design, intensity, weight, cost, background, self.counts[target])
+        # The floor keeps an event possible when its only parent is dropped.
+        count = max(self.counts[target], 1e-12)
+        background = np.maximum(fit.background_at_events[children] / count, 1e-30 * intensity)
+        column = Column(design, intensity, weight, cost, background, count)
         chosen = self.refitted[span]
         found = column.profiles(place[chosen], allowed, self.few_nodes)
         self.best[span[chosen]], self.ratio[span[chosen]], self.lower[span[chosen]], self.upper[span[chosen]] = found

@@ -7,6 +7,7 @@ from scipy import optimize, stats
 import mstpp
 from mstpp import Hawkes
 from mstpp.backgrounds import Uniform
+from mstpp.backgrounds.uniform import FittedUniform
 from mstpp.fitting import edge_tests
 from mstpp.kernels import Exponential, Gaussian
 from mstpp.simulation import block_model
@@ -49,6 +50,14 @@ def test_ratios_and_intervals_match_a_general_optimiser(model):
 
     all_pairs = np.append(fit.edges.p_value, np.ones(25 - len(fit.edges)))
     np.testing.assert_allclose(fit.edges.q_value, stats.false_discovery_control(all_pairs)[: len(fit.edges)])
+
+
+def test_an_event_that_only_one_edge_can_explain_makes_that_edge_certain():
+    region = mstpp.Region.box(0, 0, 1, 1)
+    events = mstpp.Events.from_arrays([1, 2, 3], [[0.99, 0.5], [1.01, 0.5], [0.2, 0.2]], [0, 1, 1], region=region)
+    background = FittedUniform(np.ones(2), 1.0, region)
+    fit = mstpp.Fit.from_parameters(events, [[0, 0.5], [0, 0]], Exponential(1.0), Gaussian(0.02), background)
+    assert fit.edges.p_value.item() < 1e-20
 
 
 def test_p_values_and_intervals_keep_their_promises():
