@@ -36,6 +36,11 @@ SYMMETRIC = {
     "Nonparametric, symmetric": Hawkes(symmetric=True),
     "Parametric, symmetric": Hawkes.parametric(symmetric=True),
 }
+RESTRAINED = {
+    "Parametric, symmetric": SYMMETRIC["Parametric, symmetric"],
+    "Bayesian with space": BayesianHawkes(chains=1, warmup=60, draws=120),
+}
+INTERVALS = {"quick interval": 0, "refitted interval": 5}
 RECIPROCITY = ["r1", "correlation", "ratio", "coherence", "entropy"]
 EMPTY_AS_ONE = [f"{name}, 0/0 as 1" for name in RECIPROCITY[2:]]
 METHODS: dict[str, dict[str, Any]] = {
@@ -115,9 +120,11 @@ def measure(fit: mstpp.Fit, network: BlockNetwork, simulation: Simulation, declu
                 row[f"{name} error, by bin"] = np.abs(gap) @ np.diff(edges)
     if declustering:
         draws = [asdict(analysis.decluster(fit, seed=seed).score(simulation.parent)) for seed in range(20)]
-        low, high = analysis.branching_interval(fit)
-        covers = float(low <= (simulation.parent >= 0).mean() <= high)
-        return row | dict(pd.DataFrame(draws).mean()) | {"triggered": fit.branching_ratio, "interval covers": covers}
+        for name, samples in INTERVALS.items():
+            if not samples or fit.model is MODELS["Parametric"]:
+                low, high = analysis.branching_interval(fit, samples=samples)
+                row |= {f"{name} covers": float(low <= (simulation.parent >= 0).mean() <= high), name: high - low}
+        return row | dict(pd.DataFrame(draws).mean()) | {"triggered": fit.branching_ratio}
     return row | {name: graph.nmi(graph.communities(fit, **how), network.community) for name, how in METHODS.items()}
 
 
@@ -182,7 +189,8 @@ def main() -> None:
     varied = study(cases, MODELS | SHRUNK | SYMMETRIC, declustering=False)
     # The one fixed network is that of the run of median length.
     middle = sorted(cases, key=lambda case: len(case[1].events))[len(cases) // 2][0]
-    fixed = study(list(islice(runs(options.most_events, middle), options.runs)), MODELS | SHRUNK, declustering=True)
+    repeats = list(islice(runs(options.most_events, middle), options.runs))
+    fixed = study(repeats, MODELS | SHRUNK | RESTRAINED, declustering=True)
     for name, results in (("varied", varied), ("fixed", fixed)):
         results.drop(columns=["roc", *GRIDS]).to_csv(output_path(f"block-model-{name}.csv"), index=False)
     show("Table 1", fixed, RECIPROCITY + EMPTY_AS_ONE, [*MODELS, *SHRUNK])
@@ -192,7 +200,8 @@ def main() -> None:
     )
     show("Table 4", varied, [*METHODS, "AUC"], [*MODELS, *SHRUNK])
     show("Symmetric fits", varied, [*METHODS, "AUC", "time error"], [*SYMMETRIC, "Parametric", "True parameters"])
-    show("Table 6", fixed, [*PAPER["Table 6"], "triggered", "interval covers"], [*MODELS, *SHRUNK, "True parameters"])
+    intervals = [name + suffix for name in INTERVALS for suffix in ("", " covers")]
+    show("Table 6", fixed, [*PAPER["Table 6"], "triggered", *intervals], [*MODELS, *RESTRAINED, "True parameters"])
     draw(varied, fixed)
 
 

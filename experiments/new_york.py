@@ -21,7 +21,10 @@ MODELS = {
     "Temporal": Hawkes.temporal(),
     "Bayesian": mstpp.BayesianHawkes(space=None),
     "Paper's background": Hawkes.nonparametric(background=AdaptiveKDE()),
+    "Within 1 day and 300 m": Hawkes.nonparametric(max_lag=1.0, max_distance=0.3),
+    "Symmetric": Hawkes.nonparametric(symmetric=True),
 }
+DRAWN = list(MODELS)[:4]
 
 
 @cache
@@ -68,7 +71,8 @@ def study(size: int, models: list[str]) -> dict[str, graph.Recovery]:
         fit = MODELS[name].fit(events)
         seconds, ties = f"{process_time() - began:.0f}", analysis.ties(fit)
         found, both = (graph.edge_recovery(score, friends, nodes=fit.nodes) for score in (fit, ties))
-        curves[name] = found
+        if name in DRAWN:
+            curves[name] = found
         rows.append({"Model": name, "K + K'": _figures(found), "Ties": _figures(both), "CPU seconds": seconds})
         if name == models[0]:
             curves["Ties"] = both

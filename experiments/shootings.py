@@ -13,14 +13,16 @@ from mstpp import analysis, plots
 NULLS = ("degree", "ordered", "model")
 
 
-def cities() -> dict[str, mstpp.Events]:
-    """Return a year of events in each city, with times in days and places in km."""
+def cases() -> dict[str, tuple[mstpp.Hawkes, mstpp.Events]]:
+    """Return a model and a year of events for each case, with times in days and places in km."""
     gunfire = pd.read_csv(data_path("dc-gunfire/2006-2013.csv"))
     gunfire = gunfire[gunfire["date"] >= "2013"].reset_index(drop=True)
-    shootings = data_path("chicago-shootings/2022.csv")
+    washington = mstpp.read_events(gunfire, node=False, time="T", x="X", y="Y", crs="planar")
+    chicago = mstpp.read_events(data_path("chicago-shootings/2022.csv"), node=False, time="T", lat="Y", lon="X")
     return {
-        "Chicago 2022": mstpp.read_events(shootings, node=False, time="T", lat="Y", lon="X"),
-        "Washington 2013": mstpp.read_events(gunfire, node=False, time="T", x="X", y="Y", crs="planar"),
+        "Chicago": (mstpp.Hawkes(), chicago),
+        "Chicago near repeats": (mstpp.Hawkes(max_lag=30, max_distance=1), chicago),
+        "Washington": (mstpp.Hawkes(), washington),
     }
 
 
@@ -29,9 +31,9 @@ def main() -> None:
     parser.add_argument("--samples", type=int, default=39)
     samples = parser.parse_args().samples
     warnings.simplefilter("ignore", mstpp.DataWarning)
-    figure, panels = plt.subplots(2, 3, figsize=(11, 6), layout="constrained", sharex=True)
-    for (city, events), row in zip(cities().items(), panels, strict=True):
-        fit = mstpp.Hawkes.nonparametric().fit(events)
+    figure, panels = plt.subplots(3, 3, figsize=(11, 8), layout="constrained", sharex=True)
+    for (city, (model, events)), row in zip(cases().items(), panels, strict=True):
+        fit = model.fit(events)
         low, high = analysis.branching_interval(fit)
         print(f"\n{city}: {len(events):,} events, {fit.branching_ratio:.1%} triggered ({low:.1%} to {high:.1%})")
         print(f"Mean lag {fit.mean_lag:.3g} days and distance {fit.mean_distance:.3g} km")
@@ -39,7 +41,7 @@ def main() -> None:
         cells = []
         for null, ax in zip(NULLS, row, strict=True):
             table = analysis.motifs(fit, threshold=analysis.MOTIF_THRESHOLDS, null=null, samples=samples)
-            table.to_csv(output_path(f"motifs-{city.split()[0].lower()}-{null}.csv"), index=False)
+            table.to_csv(output_path(f"motifs-{city.lower().replace(' ', '-')}-{null}.csv"), index=False)
             plots.motif_scores(table, ax=ax).set_title(f"{city}, {null} null")
             cells.append(table.set_index(["threshold", "motif"]))
         shown = pd.DataFrame({"Count": cells[0]["count"]})

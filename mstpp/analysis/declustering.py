@@ -1,17 +1,21 @@
 """Stochastic declustering (Zhuang, Ogata and Vere-Jones 2002): draw each event's parent from P."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from mstpp.analysis.columns import own_rows
+from mstpp.analysis.refitting import refit, side_by_side, simulated, slim, worker_memory
+from mstpp.analysis.trees import ancestry
 from mstpp.arrays import Array, Seed, batches
-from mstpp.errors import InputError
+from mstpp.errors import InputError, check_count
 from mstpp.events import Events
+from mstpp.graph.motifs import draw_samples
 
 if TYPE_CHECKING:
     from mstpp.fitting import Fit
@@ -133,27 +137,47 @@ def decluster(fit: "Fit", *, seed: Seed = 0) -> Declustering:
     return Declustering(fit.events, parent, generation, (np.cumsum(parent < 0) - 1)[root], fit.p_background)
 
 
-def ancestry(parent: Array, step: Array) -> tuple[Array, Array]:
-    """Return each event's first ancestor, and the sum of `step` over the links that lead back to it."""
-    root, total = np.where(parent < 0, np.arange(len(parent)), parent), np.where(parent < 0, 0, step)
-    while (root[root] != root).any():
-        root, total = root[root], total + total[root]
-    return root, total
+def branching_interval(
+    fit: "Fit",
+    *,
+    level: float = 0.95,
+    samples: int = 0,
+    seed: Seed = 0,
+    client: Any = None,
+    progress: Callable[[str, int, int | None], None] | None = None,
+) -> tuple[float, float]:
+    """Return an interval for the share of these events that were triggered.
 
+    With `samples`, the fit is simulated and refitted that many times, on all cores or a Dask `client`,
+    and the interval follows from the errors of those refits. It allows for bias, since a K with many
+    weights finds some triggering in noise, so it need not hold ``fit.branching_ratio``.
 
-def branching_interval(fit: "Fit", *, level: float = 0.95) -> tuple[float, float]:
-    """Return an interval around ``fit.branching_ratio``, for the share of these events that were triggered.
-
-    With q each event's chance of being triggered, draws vary by ``V = sum(q (1 - q)) / n^2``. The
-    overall strength of triggering was itself estimated, which widens that to ``V / (1 - f)``, where
-    ``f = mean(q (1 - q)) / (mean(q) (1 - mean(q)))`` is the share of information that is missing.
-    The shapes of the kernels and of the background are taken as known, so the interval is a lower
-    bound on the doubt.
+    Without, it is a quick lower bound on the doubt. With q each event's chance of being triggered,
+    draws vary by ``V = sum(q (1 - q)) / n^2``. The overall strength of triggering was itself estimated,
+    which widens that to ``V / (1 - f)``, where ``f = mean(q (1 - q)) / (mean(q) (1 - mean(q)))`` is the
+    share of information that is missing. The shapes of K, the kernels and the background are taken as known.
     """
     if not 0 < level < 1:
         raise InputError(f"level must lie between 0 and 1, such as 0.95, but it is {level!r}.")
     q = 1 - fit.p_background
-    share, doubt = float(q.mean()), float((q * (1 - q)).mean())
-    # Since 1 - f is var(q) over the variance of one draw, equal q say nothing of the share.
-    half = ndtri(0.5 + level / 2) * np.sqrt(doubt * share * (1 - share) / (len(q) * max(q.var(), 1e-300)))
-    return max(0.0, float(share - half)), min(1.0, float(share + half))
+    share = float(q.mean())
+    if samples == 0:
+        doubt = float((q * (1 - q)).mean())
+        # Since 1 - f is var(q) over the variance of one draw, equal q say nothing of the share.
+        half = ndtri(0.5 + level / 2) * np.sqrt(doubt * share * (1 - share) / (len(q) * max(q.var(), 1e-300)))
+    else:
+        check_count("samples", samples, least=2)
+        with side_by_side():
+            errors = draw_samples(partial(_error, slim(fit), worker_memory(client)), samples, seed, client, progress)
+        share -= float(np.mean(errors))
+        half = stdtrit(samples - 1, 0.5 + level / 2) * np.std(errors, ddof=1) * np.sqrt(1 + 1 / samples)
+    low, high = np.clip([share - half, share + half], 0, 1).tolist()
+    return low, high
+
+
+def _error(fit: "Fit", memory: int | None, seed: int) -> float:
+    """Return by how much a refit overstates the share of a simulation's events that were triggered."""
+    events, simulation = simulated(fit, seed)
+    if events is None:
+        return -float((simulation.parent >= 0).sum() / max(len(simulation.parent), 1))
+    return refit(fit, events, memory, warm=True).branching_ratio - float((simulation.parent >= 0).mean())

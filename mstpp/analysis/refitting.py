@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from mstpp.analysis.trees import ancestry
 from mstpp.backgrounds.base import Background, Evidence, Shape
 from mstpp.errors import DataWarning, FitWarning
 from mstpp.events import Events
@@ -16,6 +17,7 @@ from mstpp.machine import cores, memory_budget
 
 if TYPE_CHECKING:
     from mstpp.fitting import Fit
+    from mstpp.simulation import Simulation
 
 
 @contextmanager
@@ -38,6 +40,32 @@ def slim(fit: "Fit") -> "Fit":
     if fit.space is None:
         events = replace(events, xy=None, region=None, projection=None)
     return replace(fit, events=events, stored_P=None, stored_edges=None)
+
+
+def simulated(fit: "Fit", seed: int) -> tuple[Events | None, "Simulation"]:
+    """Return a simulation's events as the data were recorded, or None if they are too few to fit, and itself."""
+    from mstpp.simulation import simulate_fit
+
+    data = fit.events
+    # Where the data hold no event outside the region, a sample should hold none either.
+    confine = data.xy is not None and data.region is not None and bool(data.region.contains(*data.xy.T).all())
+    simulation = simulate_fit(fit, confine=confine, seed=seed)
+    events = _on_the_clock(simulation, data)
+    return (None if len(events) < 3 or events.t[0] == events.t[-1] else events), simulation
+
+
+def _on_the_clock(simulation: "Simulation", data: Events) -> Events:
+    """Record simulated times as coarsely as the data's, since tied events cannot be linked."""
+    events, parent, tick = simulation.events, simulation.parent, data.clock.tick
+    if not data.clock.lattice or not len(events):
+        return events
+    # Lags are rounded, not times, so that no child ties with its own parent.
+    root, ticks = ancestry(parent, np.maximum(1, np.round((events.t - events.t[parent]) / tick)))
+    t = data.t[0] + tick * (np.floor((events.t[root] - data.t[0]) / tick) + ticks)
+    kept = np.flatnonzero((t >= data.window[0]) & (t < data.window[1]))
+    kept = kept[np.argsort(t[kept], kind="stable")]
+    xy = None if events.xy is None else events.xy[kept]
+    return replace(events, t=t[kept], xy=xy, node=events.node[kept], row=np.arange(len(kept)))
 
 
 def refit(fit: "Fit", events: Events, memory: int | None, warm: bool) -> "Fit":

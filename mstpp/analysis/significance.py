@@ -1,24 +1,20 @@
 """Test the motifs of an event network against three nulls."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from mstpp.analysis.declustering import ancestry
 from mstpp.analysis.network import check_threshold, links
-from mstpp.analysis.refitting import refit, side_by_side, slim, worker_memory
+from mstpp.analysis.refitting import refit, side_by_side, simulated, slim, worker_memory
 from mstpp.arrays import Array, Seed
 from mstpp.errors import InputError, check_count
-from mstpp.events import Events
 from mstpp.graph.motifs import MOTIFS, against_null, count_motifs, draw_samples, motif_test
 
 if TYPE_CHECKING:
     from mstpp.fitting import Fit
-    from mstpp.simulation import Simulation
 
 MOTIF_THRESHOLDS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5)
 _FEWEST_TO_ADJUST = 15
@@ -96,31 +92,11 @@ def _measure(fit: "Fit", levels: list[float]) -> tuple[Array, Array]:
 
 
 def _sample(fit: "Fit", levels: list[float], memory: int | None, seed: int) -> tuple[Array, Array]:
-    from mstpp.simulation import simulate_fit
-
-    data = fit.events
-    # Where the data hold no event outside the region, a sample should hold none either.
-    confine = data.xy is not None and data.region is not None and bool(data.region.contains(*data.xy.T).all())
-    events = _on_the_clock(simulate_fit(fit, confine=confine, seed=seed), data)
-    if len(events) < 3 or events.t[0] == events.t[-1]:
-        return np.zeros(len(levels) * len(MOTIFS), int), np.array(
-            [len(events), 0, fit.mean_lag, fit.mean_distance or 0.0]
-        )
+    events, simulation = simulated(fit, seed)
+    if events is None:
+        summary = [len(simulation.events), 0, fit.mean_lag, fit.mean_distance or 0.0]
+        return np.zeros(len(levels) * len(MOTIFS), int), np.array(summary)
     return _measure(refit(fit, events, memory, warm=True), levels)
-
-
-def _on_the_clock(simulation: "Simulation", data: Events) -> Events:
-    """Record simulated times as coarsely as the data's, since tied events cannot be linked."""
-    events, parent, tick = simulation.events, simulation.parent, data.clock.tick
-    if not data.clock.lattice or not len(events):
-        return events
-    # Lags are rounded, not times, so that no child ties with its own parent.
-    root, ticks = ancestry(parent, np.maximum(1, np.round((events.t - events.t[parent]) / tick)))
-    t = data.t[0] + tick * (np.floor((events.t[root] - data.t[0]) / tick) + ticks)
-    kept = np.flatnonzero((t >= data.window[0]) & (t < data.window[1]))
-    kept = kept[np.argsort(t[kept], kind="stable")]
-    xy = None if events.xy is None else events.xy[kept]
-    return replace(events, t=t[kept], xy=xy, node=events.node[kept], row=np.arange(len(kept)))
 
 
 def _adjusted(counts: Array, offsets: Array) -> Array:

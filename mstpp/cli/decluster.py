@@ -7,7 +7,7 @@ import typer
 
 from mstpp.cli import saved
 from mstpp.cli.options import Seed
-from mstpp.cli.terminal import say
+from mstpp.cli.terminal import progress_bar, say
 
 
 def command(
@@ -19,6 +19,9 @@ def command(
     network: Annotated[
         float | None, typer.Option(metavar="P", help="Also write the event network of links at least this likely.")
     ] = None,
+    samples: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Simulate and refit N times, for an interval that allows for bias.")
+    ] = 0,
     seed: Seed = 0,
     sheet: saved.Sheet = None,
     encoding: saved.Encoding = None,
@@ -34,14 +37,16 @@ def command(
     if events is not None:
         fit = saved.with_table(fit, events, sheet, encoding, delimiter, header)
     trees = analysis.decluster(fit, seed=seed)
+    with progress_bar() as progress:
+        low, high = analysis.branching_interval(fit, samples=samples, seed=seed, progress=progress)
     with results_folder(folder, add=True) as staging:
         if network is not None:
             analysis.event_network(fit, threshold=network).write_graphml(staging / names[1])
         write_csv(trees.catalogue(background_only=background_only), staging / names[0])
 
-    (low, high), sizes = analysis.branching_interval(fit), trees.cluster_sizes
-    interval = f"95% interval {low:.1%} to {high:.1%}, given the model's shapes"
-    say(f"Triggered: {fit.branching_ratio:.1%} of events ({interval}).")
+    sizes = trees.cluster_sizes
+    basis = f"from {samples} refits" if samples else "given the fit's shapes; --samples 19 allows for their error"
+    say(f"Triggered: {fit.branching_ratio:.1%} of events (95% interval {low:.1%} to {high:.1%}, {basis}).")
     say(f"This draw: {len(sizes):,} of {len(fit.events):,} events are background.")
     say(f"Clusters of two or more: {(sizes > 1).sum():,}. The largest holds {sizes.max():,}.")
     say(saved.CAUTION)

@@ -97,7 +97,7 @@ def draw_samples(
     for result in spread_map(sample, np.random.default_rng(seed).integers(2**63, size=count).tolist(), client):
         drawn.append(result)
         if progress is not None:
-            progress("drawing from the null", len(drawn), count)
+            progress("drawing samples", len(drawn), count)
     return drawn
 
 

@@ -5,7 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import mstpp
+from experiments import planted
 from mstpp import InputError, analysis
+from mstpp.backgrounds import Uniform
+from mstpp.kernels import Gaussian
 
 
 def test_draws_follow_P(fit):
@@ -45,6 +49,17 @@ def test_scores_and_interval(fit, feud):
     assert low < fit.branching_ratio < high and 1.9 * spread < (high - low) / 2 < 3 * spread
     with pytest.raises(InputError):
         trees.score(feud.parent[1:])
+
+
+def test_refits_take_out_the_triggering_that_many_weights_find_in_noise():
+    rng = np.random.default_rng(0)
+    K = np.full((20, 20), 0.015)
+    truth = mstpp.simulate(K, 0.4, planted.TIME, Gaussian(0.1), duration=100, seed=rng)
+    fit = mstpp.Hawkes.parametric(background=Uniform(), max_lag=6, max_distance=0.4).fit(truth.events)
+    quick, refitted = (analysis.branching_interval(fit, samples=samples) for samples in (0, 6))
+    share = (truth.parent >= 0).mean()
+    assert refitted[0] < share < refitted[1] and np.mean(refitted) < fit.branching_ratio - 0.01
+    assert np.mean(quick) == pytest.approx(fit.branching_ratio)
 
 
 def test_catalogue_keeps_the_users_columns_in_their_order(fit):

@@ -6,7 +6,7 @@ import pytest
 import mstpp
 from experiments import planted
 from mstpp import InputError, analysis, graph
-from mstpp.analysis.significance import _on_the_clock
+from mstpp.analysis.refitting import _on_the_clock
 from mstpp.backgrounds import Uniform
 from mstpp.cox import CoxHawkes, GaussianProcess
 from mstpp.fitting.bayesian import BayesianHawkes

@@ -64,7 +64,7 @@ def test_decluster_keeps_the_files_columns(folder, fitted):
     table = pd.read_csv(folder / "declustered.csv", dtype={"case": str})
     assert table.case.tolist() == [f"{k:05}" for k in range(1, len(table) + 1)] and "'=Z" in set(table.hurt)
     assert len(networkx.read_graphml(folder / "event_network.graphml")) == len(table)
-    assert run("decluster", folder, "--background-only") == 0
+    assert run("decluster", folder, "--background-only", "--samples", 2) == 0
     assert pd.read_csv(folder / "declustered.csv").row.tolist() == table.row[table.background].tolist()
 
 
