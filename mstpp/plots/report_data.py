@@ -150,7 +150,7 @@ def _time_ticks(events: Events) -> list[tuple[float, str]]:
         names = [f"{value:,.12g}" for value in values]
         if events.dates:
             # A calendar cannot divide a few seconds, or the millennia that a stray date makes.
-            stamps = np.round(values * 86_400e3).astype("M8[ms]")
+            stamps = np.round(np.multiply(values, 86_400e3)).astype("M8[ms]")
             names = [str(stamp).split("T")[end - start < 1] for stamp in stamps]
         marks = zip(values, names, strict=True)
     return [(round((float(at) - start) / (end - start), 4), name) for at, name in marks if start <= at <= end]
