@@ -242,7 +242,7 @@ class Driver:
         history = (*state.history, *(value for value in values if value > before))
         gain = values[-1] - (values[0] if solved is None else before)
         # Among many nodes, thousands of edges rest on one event each, and trade it among themselves for ever.
-        crowd = max(np.count_nonzero(at.K > DORMANT) - _MANY_EDGES, 0)
+        crowd = max(int(np.count_nonzero(at.K > DORMANT)) - _MANY_EDGES, 0)
         enough = self.enough + _EVENTS_PER_EDGE * self.model.tolerance * crowd
         converged = bool(gain < enough and self.problem.sweeps < self.model.max_iterations)
         if self._separates(state.start, at, 0.0 if converged else _PLAIN_DIFFERENCE):
