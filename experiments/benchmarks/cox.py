@@ -72,7 +72,8 @@ def scaling() -> None:
                 runs.append((process_time() - began) / max(300 // factor, 5))
         rows.append((len(events), round(duration), round(problem.pairs(problem.first_limits)), 1000 * np.median(runs)))
     table = pd.DataFrame(rows, columns=["events", "duration", "pairs", "CPU ms a step"])
-    print_table("Steps of SVI", table.assign(ratio=table["CPU ms a step"] / table["CPU ms a step"].shift()).fillna(""))
+    ratios = (table["CPU ms a step"] / table["CPU ms a step"].shift())[1:]
+    print_table("Steps of SVI", table.assign(ratio=["", *ratios]))
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from mstpp.cox.design import BackgroundDesign, TriggerDesign
 from mstpp.kernels.histogram import Histogram
 
 Parameters = dict[str, Any]
+_UNBLOCKED_PAIRS, _BLOCK = 65_536, 16_384
 
 
 class Terms(NamedTuple):
@@ -59,14 +60,26 @@ def terms(kernels: Any, parameters: Parameters, design: BackgroundDesign, trigge
         time, space = (
             _traced(kernel, axis, parameters) for kernel, axis in zip(kernels, ("time", "space"), strict=True)
         )
-        weight = jnp.append(parameters["K"].ravel(), 0)[trigger.edge]
-        if parameters["K"].size == 1:
-            weight = parameters["K"][0, 0] * (trigger.edge == 0)
-        pair = weight * time.density(trigger.lag) * space.density(trigger.dx, trigger.dy)
-        triggered = jax.ops.segment_sum(pair, trigger.child, len(background), indices_are_sorted=True)
+        triggered = _triggered(time, space, parameters["K"], trigger, triggered)
         triggered_count = parameters["K"].sum(axis=1) @ exposure(time, space, trigger)
     logs = design.real @ jnp.log(jnp.where(design.real > 0, background + triggered + 1e-300, 1))
     return Terms(logs - background_count - triggered_count, background, triggered, background_count, triggered_count)
+
+
+def _triggered(time: Any, space: Any, K: Any, trigger: TriggerDesign, total: Any) -> Any:
+    """Add each pair's intensity to its child's `total`."""
+
+    def add(total: Any, pairs: Any) -> tuple[Any, None]:
+        child, edge, lag, dx, dy = pairs
+        weight = K[0, 0] * (edge == 0) if K.size == 1 else jnp.append(K.ravel(), 0)[edge]
+        return total.at[child].add(weight * time.density(lag) * space.density(dx, dy), indices_are_sorted=True), None
+
+    pairs, size = (trigger.child, trigger.edge, trigger.lag, trigger.dx, trigger.dy), len(trigger.lag)
+    if size <= _UNBLOCKED_PAIRS:
+        return add(total, pairs)[0]
+    # Working a block out again for the gradient is quicker than keeping its terms, once they outgrow the cache.
+    blocks = [values.reshape(-1, np.gcd(size, _BLOCK)) for values in pairs]
+    return jax.lax.scan(jax.checkpoint(add, prevent_cse=False), total, blocks)[0]
 
 
 def exposure(time: Any, space: Any, trigger: TriggerDesign) -> Any:

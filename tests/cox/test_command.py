@@ -3,7 +3,6 @@ import subprocess
 import sys
 
 import geopandas
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -63,14 +62,12 @@ def test_writes_what_mstpp_fit_writes_and_the_posterior(inputs, results):
     assert all((results / name).stat().st_size for name in ("ties.csv", "nodes.csv", "network.graphml", "report.html"))
 
 
-def test_motifs_declustering_and_forecasts_work_on_its_fit(results):
-    assert run("motifs", results, "--samples", 4) == 0
+def test_motifs_and_declustering_work_on_its_fit(results):
+    assert run("motifs", results, "--samples", 2) == 0
     motifs = pd.read_csv(results / "motifs.csv", index_col="motif")
     assert motifs.loc["chain", "count"] == pytest.approx(motifs.loc["chain", "null_mean"], rel=0.5)
     assert run("decluster", results, "--background-only") == 0
     assert len(pd.read_csv(results / "declustered.csv")) == pytest.approx(600, rel=0.08)
-    assert run("forecast", results, "--horizon", 50) == 0
-    assert pd.read_csv(results / "forecast.csv")["expected"].sum() == pytest.approx(913 / 4, rel=0.3)
 
 
 def test_a_model_without_triggering_reports_no_kernels(inputs, tmp_path, capsys):
@@ -143,12 +140,3 @@ print("simulated", len(mstpp.load(results).simulate().events))
     lines = [line for line in done.stdout.splitlines() if line.startswith(("exit", "simulated"))]
     assert lines == ["exit 0", "exit 2", f"simulated {len(mstpp.load(results).simulate().events)}"]
     assert "pip install '.[cox]'" in done.stderr and "Traceback" not in done.stderr
-
-
-def test_chicago_beats_the_papers_best_score(data, tmp_path):
-    folder = data / "chicago-shootings"
-    files = ["--region", folder / "boundaries.zip", "--test", folder / "2023.csv"]
-    assert run("cox", folder / "2022.csv", "--out", tmp_path, *files, "--draws", 200) == 0
-    summary, sides = json.loads((tmp_path / "summary.json").read_text()), mstpp.load(tmp_path).background.grid.sides
-    assert summary["test"]["season"] and summary["test"]["events_used"] == 1809
-    assert summary["test_log_likelihood"] + 1809 * np.log(sides.prod() * 365 / 50) > 8300

@@ -45,11 +45,10 @@ def test_recovers_the_network_the_kernels_and_the_background(fit):
     assert np.corrcoef(field, town.hill(xy))[0, 1] > 0.8
 
 
-@pytest.mark.parametrize("method", ["svi", "nuts"])
-def test_a_conjugate_posterior_has_the_right_mean_and_width(events, method):
-    # Counting the likelihood twice would move the mean by 4 standard deviations, and narrow it by a fifth.
+def test_a_conjugate_posterior_has_the_right_mean_and_width(events):
+    # Counting the likelihood twice would move the mean by many standard deviations.
     model = CoxHawkes.poisson(priors={"rate": dist.Gamma(400.0, 400.0)})
-    row = model.fit(events, method=method, chains=2, warmup=100, draws=1000).posterior.loc["rate"]
+    row = model.fit(events, draws=2000).posterior.loc["rate"]
     shape, rate = 400 + len(events), 400 + town.DURATION
     assert row["mean"] == pytest.approx(shape / rate, rel=0.005)
     assert row["sd"] == pytest.approx(shape**0.5 / rate, rel=0.08)

@@ -28,7 +28,11 @@ KERNELS = {
 
 
 @pytest.mark.parametrize("name", KERNELS)
-def test_matches_a_loop_over_all_pairs_with_quadrature(name):
+def test_matches_a_loop_over_all_pairs_with_quadrature(name, monkeypatch):
+    if name == "axes":
+        # As if the pairs were so many that they are summed in blocks.
+        monkeypatch.setattr("mstpp.cox.likelihood._UNBLOCKED_PAIRS", 0)
+        monkeypatch.setattr("mstpp.cox.likelihood._BLOCK", 32)
     time, space, *densities = KERNELS[name]
     events, rng = town.draw(1, background=90), np.random.default_rng(1)
     # Tied times must not trigger each other.

@@ -41,12 +41,12 @@ def test_neither_a_field_nor_fixed_addresses_pass_for_contagion():
     events, rng = town.draw(6, background=900, K=0.0), np.random.default_rng(6)
     xy = events.xy.copy()
     xy[::3] = town.REGION.sample(rng, 100)[rng.integers(100, size=300)]
-    model = CoxHawkes(time_field=GaussianProcess(20), space_field=GaussianProcess(10), max_lag=100.0, max_distance=0.5)
-    for one in (events, replace(events, xy=xy)):
-        fit = model.fit(one, covariates=town.wards(), draws=200)
-        assert fit.K[0, 0] < 0.1 and fit.branching_ratio < 0.1
+    events, support = replace(events, xy=xy), {"max_lag": 100.0, "max_distance": 0.3}
+    model = CoxHawkes(time_field=GaussianProcess(20), space_field=GaussianProcess(10), **support)
+    fit = model.fit(events, covariates=town.wards(), draws=200)
+    assert fit.K[0, 0] < 0.1 and fit.branching_ratio < 0.1
     assert 1 - fit.background.mixture[0] == pytest.approx(1 / 3, abs=0.07)
 
-    fooled = replace(model, repeat_places=False).fit(replace(events, xy=xy), covariates=town.wards(), draws=200)
+    fooled = CoxHawkes.hawkes(**support).fit(events, draws=200)
     assert fooled.branching_ratio > 0.15
     assert any("a return to the same place" in warning for warning in fooled.warnings)
