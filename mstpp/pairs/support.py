@@ -23,6 +23,9 @@ _SAMPLED_PAIRS = 1_000_000
 _SIGNIFICANT = 3.0
 _CLEAR = 12.0
 _STEP = np.sqrt(2)
+# Below this ratio of pairs to chance, much of a kernel is too thin to be significant, so the support gets more pairs.
+_FAINT = 1.3
+_PAIRS_IF_FAINT = 60
 # Keeps limits and bin edges off the round values on which real lags and distances pile up.
 _OFF_ROUND = 1.00731
 
@@ -70,6 +73,10 @@ def choose_support(
             box = both
         elif knox.score < 3 * _CLEAR:
             peak, box = in_time, wide
+    if xy is not None and peak.ratio < _FAINT:
+        for _ in range(3):
+            if PairSearch(events.t, xy, box[0], box[1], events.projection).estimate() < _PAIRS_IF_FAINT * len(events):
+                box = np.where(given, box, np.minimum(box * _STEP, high))
     lag, distance = float(box[0]), None if xy is None else float(box[1])
     # On a coarse clock the last lag stands for half a tick on either side, and all of that must be in the support.
     ticks = lag / events.clock.tick if events.clock.lattice else np.inf
@@ -138,6 +145,9 @@ def _strongest_excess(events: Events, xy: Array | None, extent: float, high: Arr
         return min(shares, key=lambda distance: abs(np.log((shares[distance] + 1e-12) / share)))
 
     knox = max(peaks, key=lambda peak: peak.score, default=_Peak(high, False))
+    if knox.ratio < _FAINT:
+        # A faint excess hardly fixes the distance. Start short, since the box can only grow.
+        knox.box[1] = min(knox.box[1], holding(0.2))
     if knox.score <= _CLEAR:
         share = np.sqrt(_PAIRS_WITHOUT_EXCESS / n)
         knox = _Peak(np.array([min(share * events.duration, high[0]), holding(share)]), False)
