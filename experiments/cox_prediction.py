@@ -22,7 +22,7 @@ from mstpp import Events, read_events
 from mstpp.cox import CoxHawkes
 from mstpp.kernels import AxisGaussian
 
-_DATA_SETS, _PREDICTIONS, _NEXT = 6, 20, 10
+_DATA_SETS, _PREDICTIONS, _NEXT = 4, 20, 10
 
 
 def misspecification() -> None:

@@ -37,7 +37,7 @@ def miscouridou() -> None:
     process = Process(background=110, sigma=0.05)
     background = process.draw_background(0)
     events, model = process.draw(0, background), CoxHawkes(repeat_places=False)
-    fit = model.fit(events, method="nuts", chains=3, warmup=500, draws=1000)
+    fit = model.fit(events, method="nuts", chains=3, warmup=150, draws=350)
     print_table(f"Experiment 1, NUTS, {len(events)} events", _against(fit, _truth(process)))
     print(f"Divergences: {np.sum(fit.diverged)}. Largest R-hat: {max(map(np.max, fit.r_hat.values())):.3f}")
     print(_field_correlations(fit, background))
