@@ -57,7 +57,7 @@ def main() -> None:
     figure, panels = plt.subplots(1, 2, figsize=(12, 5.2), layout="constrained")
     for fit, title, ax in zip((types, topics), ("Crime types", "Topics"), panels, strict=True):
         plots.matrix(fit, ax=ax).set_title(title)
-    figure.savefig(output_path("crime-networks.png"), dpi=80)
+    figure.savefig(output_path("crime-networks.png"), dpi=80, bbox_inches="tight")
 
 
 if __name__ == "__main__":
