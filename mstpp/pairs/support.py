@@ -74,9 +74,11 @@ def choose_support(
         elif knox.score < 3 * _CLEAR:
             peak, box = in_time, wide
     if xy is not None and peak.ratio < _FAINT:
+        enough = min(_PAIRS_IF_FAINT * len(events), _PAIRS_ALWAYS_AFFORDABLE / 4)
         for _ in range(3):
-            if PairSearch(events.t, xy, box[0], box[1], events.projection).estimate() < _PAIRS_IF_FAINT * len(events):
-                box = np.where(given, box, np.minimum(box * _STEP, high))
+            if PairSearch(events.t, xy, box[0], box[1], events.projection).estimate() >= enough:
+                break
+            box = np.where(given, box, np.minimum(box * _STEP, high))
     lag, distance = float(box[0]), None if xy is None else float(box[1])
     # On a coarse clock the last lag stands for half a tick on either side, and all of that must be in the support.
     ticks = lag / events.clock.tick if events.clock.lattice else np.inf

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 import mstpp
+from experiments.edge_tests import blocks
 from experiments.scenes import shared_habits
 from mstpp import Hawkes
 from mstpp.backgrounds import AdaptiveKDE, GaussianBumps, Uniform
 from mstpp.kernels import Exponential, Gaussian, PowerLaw, RadialPowerLaw, TimeKernel
+from mstpp.pairs.support import choose_support
 from tests.scenes import ONE_WAY, one_way
 
 
@@ -92,6 +94,13 @@ def test_own_kernels_separate_by_themselves_when_they_differ():
     assert fit.time.quantile(0.5) == pytest.approx(np.log(2), rel=0.2)
     assert np.all(np.diff(fit.history) >= 0)
     assert Hawkes(separate_self=False).fit(events).self_time is None
+
+
+def test_the_default_support_holds_a_faint_wide_kernel():
+    _, events = blocks(seed=2)
+    support = choose_support(events, spatial=True)
+    assert Exponential(0.6).integral(support.max_lag) > 0.9
+    assert Gaussian(0.3**0.5).integral(support.max_distance) > 0.9
 
 
 def test_shared_haunts_and_meal_times_invent_no_edges():
