@@ -1,5 +1,7 @@
 """The shipped VAEs against the exact Gaussian process. Run ``python -m experiments.cox_priors [PART ...]``."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pandas as pd
@@ -15,7 +17,9 @@ _DRAWS = 2000
 
 
 def _models() -> dict[str, CoxHawkes]:
-    return {"exact": CoxHawkes(), "VAE": CoxHawkes(time_field=VAE.shipped("time"), space_field=VAE.shipped("space"))}
+    # One support for both leaves the fields' prior as the only difference.
+    exact = CoxHawkes(repeat_places=False, max_lag=3.0, max_distance=0.08)
+    return {"exact": exact, "VAE": replace(exact, time_field=VAE.shipped("time"), space_field=VAE.shipped("space"))}
 
 
 def _exact_draws(axis: str, vae: VAE) -> Array:
