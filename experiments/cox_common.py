@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from mstpp import DataWarning, Events, FitWarning, Region, simulate
+from mstpp import DataWarning, Events, FitWarning, InputError, Region, simulate
 from mstpp.arrays import Array
 from mstpp.cox import Covariates, CoxFit, CoxHawkes
 from mstpp.cox.background import CoxBackground
@@ -103,13 +103,26 @@ def papers_models() -> dict[str, CoxHawkes]:
     }
 
 
+def _at_least(count: int, fit: CoxFit, seed: int) -> Events:
+    horizon = 4 * count * fit.events.duration / len(fit.events)
+    for _ in range(50):
+        try:
+            drawn = fit.simulate(horizon=horizon, seed=seed).events
+        except InputError:
+            # A wrong model can have explosive draws, which reach `count` long before they run away.
+            horizon /= 2
+            continue
+        if len(drawn) >= count:
+            return drawn
+        horizon *= 3
+    raise RuntimeError(f"No horizon gave {count} events.")
+
+
 def next_events_error(fit: CoxFit, test: Events, predictions: int, units: tuple[float, float] = (1, 1)) -> float:
     """Return Miscouridou et al.'s RMSE in time plus that in space, of the k-th simulated against the k-th true one."""
     errors, count = [], len(test)
     for seed in range(predictions):
-        horizon = 4 * count * fit.events.duration / len(fit.events)
-        while len(drawn := fit.simulate(horizon=horizon, seed=seed).events) < count:
-            horizon *= 3
+        drawn = _at_least(count, fit, seed)
         lag, offset = drawn.t[:count] - test.t, np.asarray(drawn.xy)[:count] - np.asarray(test.xy)
         errors.append(np.sqrt(np.mean(lag**2)) / units[0] + np.sqrt(np.sum(offset**2) / count) / units[1])
     return float(np.mean(errors))
