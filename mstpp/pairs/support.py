@@ -71,7 +71,8 @@ def choose_support(
         both = np.maximum(box, wide)
         if PairSearch(events.t, xy, both[0], both[1], events.projection).estimate() <= most_pairs(events):
             box = both
-        elif knox.score < 3 * _CLEAR:
+        elif knox.score < 3 * _CLEAR or (max_lag is None and box[0] > events.duration / 2):
+            # An excess that lasts as long as the window is a drift of the places, and has used up the pairs.
             peak, box = in_time, wide
     if xy is not None and peak.ratio < _FAINT:
         enough = min(_PAIRS_IF_FAINT * len(events), _PAIRS_ALWAYS_AFFORDABLE / 4)
