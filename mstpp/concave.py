@@ -16,7 +16,6 @@ from mstpp.arrays import Array
 _RIDGE = 1e-9
 _TINY = 1e-300
 _STALE = 0.15
-_SHARED_STEPS = 8
 # Smaller problems afford a fresh Hessian at every step.
 _LARGE = 200_000
 
@@ -65,18 +64,23 @@ def maximise(X: Any, cost: Array, theta: Array, tolerance: float = 1e-6, floor: 
     return np.maximum(theta, 0)
 
 
-def maximise_pinned(X: Any, cost: Array, shape: Array, thetas: Array, pinned: Array) -> tuple[Array, Array, Array]:
+def maximise_pinned(
+    X: Any, cost: Array, shape: Array, thetas: Array, pinned: Array, top: float = -np.inf
+) -> tuple[Array, Array, Array]:
     """Solve many problems at once: column c of `thetas` starts one in which ``theta[pinned[c]]`` is held.
 
     They share the Hessian's `shape` at the free optimum, each rescaled to its own diagonal, so a
     step for all of them costs three matrix products. A problem that this does not suit is finished
     on its own. Returns the solutions, their objectives, and the slope along each pinned variable.
+
+    A problem that lies far below `top`, the free optimum, is solved only to a share of that gap.
     """
     squares = X * X
     thetas, slopes = thetas.copy(), np.zeros(len(pinned))
     values, rate = objective(X, cost, thetas)
     live, stuck = np.arange(len(pinned)), list[int]()
-    for _ in range(_SHARED_STEPS):
+    steps, lengths = (40, 6) if X.shape[0] * X.shape[1] > _LARGE else (8, 3)
+    for _ in range(steps):
         theta, each = thetas[:, live], np.arange(len(live))
         inverse = 1 / np.maximum(rate, 1e-150)
         gradient = X.T @ inverse - cost[:, None]
@@ -86,11 +90,11 @@ def maximise_pinned(X: Any, cost: Array, shape: Array, thetas: Array, pinned: Ar
         gradient[pinned[live], each] = 0
         step = _projected_step(shape, theta * scale, gradient / scale, pinned[live]) / scale
         promise = np.einsum("mc,mc->c", gradient, step)
-        moving = np.abs(promise) > 1e-4
+        moving = np.abs(promise) > 1e-4 + 2e-3 * np.maximum(top - values[live] - 100, 0)
         live, theta, step = live[moving], theta[:, moving], step[:, moving]
 
         rate, waiting = np.empty((X.shape[0], len(live))), np.arange(len(live))
-        for length in 0.3 ** np.arange(3):
+        for length in 0.3 ** np.arange(lengths):
             if not len(waiting):
                 break
             trial = np.maximum(theta[:, waiting] + length * step[:, waiting], 0)

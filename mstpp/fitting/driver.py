@@ -176,7 +176,8 @@ class Driver:
             return value if np.isfinite(value) else -np.inf, packed
 
         sweeps = max(2, min(sweeps, self.model.max_iterations - problem.sweeps))
-        vector, values = climb(step, problem.pack(at), sweeps, self.enough / 10)
+        # A small fit can afford to polish well past the tolerance.
+        vector, values = climb(step, problem.pack(at), sweeps, self.enough / (10 if len(self.events) < 200_000 else 1))
         return problem.unpack(vector, at.channels), values
 
     def _improve(self, at: Parameters) -> tuple[Parameters, Any, Array | None]:
