@@ -140,7 +140,8 @@ def _row_sums(values: Any) -> Any:
     return reduce(jnp.add, list(values))
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+# Shards already run on every core. XLA's own threads would split each small step, and cost more than they gain.
+@partial(jax.jit, static_argnums=(0, 1), compiler_options={"xla_disable_hlo_passes": "cpu-parallel-task-assigner"})
 def _sweep_chunk(
     forms: Any,
     binned: bool,
