@@ -26,7 +26,7 @@ def main(peer: str, source: str, result: str) -> None:
 
         began = perf_counter()
         model = HawkesExpKern(decay)
-        model.fit(times, end_times=end)
+        model.fit(times)
         seconds, K, likelihood = perf_counter() - began, model.adjacency, np.nan
     np.savez(result, seconds=seconds, K=np.asarray(K).T, log_likelihood=likelihood)
 
