@@ -52,17 +52,18 @@ def sweep_shard(
     intensity, offspring = np.empty(len(rate)), np.zeros(len(K))
     cells, sums = np.zeros(len(table)), None
     with jax.enable_x64(True):
+        # Every chunk is sent before any is awaited, so the device never waits for the host.
+        pending = []
         for chunk in shard.chunks:
             window, size = np.zeros(chunk.window), chunk.edges.stop - chunk.edges.start
             window[:size] = K[chunk.edges]
             background = np.ones(chunk.arrays["slot"].shape)
             background.reshape(-1)[chunk.slots] = rate[chunk.children]
             arrays = {name: np.asarray(a) if isinstance(a, DiskArray) else a for name, a in chunk.arrays.items()}
-            result = jax.device_get(
-                _sweep_chunk(forms, bins > 1, bins, values, window, table, background, arrays, chunk.used)
-            )
+            pending.append(_sweep_chunk(forms, bins > 1, bins, values, window, table, background, arrays, chunk.used))
+        for chunk, result in zip(shard.chunks, map(jax.device_get, pending), strict=True):
             intensity[chunk.children] = result[0].reshape(-1)[chunk.slots]
-            offspring[chunk.edges] += result[1][:size]
+            offspring[chunk.edges] += result[1][: chunk.edges.stop - chunk.edges.start]
             cells += result[2]
             sums = result[3] if sums is None else jax.tree.map(np.add, sums, result[3])
 
