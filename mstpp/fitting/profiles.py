@@ -91,7 +91,7 @@ def _profile(X: Any, cost: Array, start: Array, tested: int, background: int) ->
         thetas[background] += np.maximum(thetas[pinned, each] - values, 0) * cost[pinned] / cost[background]
         thetas[pinned, each] = values
         runs = np.array_split(each, min(len(each), -(-len(each) * X.shape[0] // _WORK_ENTRIES)))
-        found = [maximise_pinned(X, cost, shape, thetas[:, run], pinned[run], top) for run in runs]
+        found = [maximise_pinned(X, cost, shape, thetas[:, run], pinned[run], float(top)) for run in runs]
         thetas, value, slope = (np.concatenate(part, axis=-1) for part in zip(*found, strict=True))
         return thetas, 2 * np.maximum(top - value, 0), slope
 
