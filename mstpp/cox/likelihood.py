@@ -33,7 +33,7 @@ def smooth_parts(parameters: Parameters, design: Any, xp: Any = jnp) -> tuple[An
     """Return the time field's levels, each zone's covariate effect, and the log of the space fields' integral.
 
     Dividing the fields by their integrals leaves the total to `rate` alone. The model is the same,
-    but its intercept no longer trades off against the fields, which makes it far easier to fit.
+    but its intercept does not trade off against the fields, which makes it far easier to fit.
     """
     levels = xp.exp(parameters["time_field"] - parameters["time_field"].max())
     zones = np.arange(len(design.zone_values))

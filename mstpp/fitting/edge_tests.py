@@ -118,6 +118,10 @@ class _Table:
             if rows[k + 1] > rows[k] and self.refitted[starts[target] : starts[target + 1]].any():
                 self._refit(design[rows[k] : rows[k + 1]], children[rows[k] : rows[k + 1]], target)
 
+    def _cost_of(self, source: Array, target: Array | int) -> Array:
+        """Return the children expected along each edge at weight 1."""
+        return np.maximum(np.where(source == target, self.cost[1][source], self.cost[0][source]), 1e-300)
+
     def _screen(self, design: sparse.csr_array, children: Array, targets: slice, span: slice) -> Array:
         """Bound each ratio from above without a refit, and return the edges that may still matter."""
         fit, nodes, entries = self.fit, design.shape[1], design.tocoo()
@@ -135,8 +139,7 @@ class _Table:
 
         # One way to do without an edge is to give each of its events to the best other source. A refit beats that.
         node, intensity = fit.events.node[children], np.maximum(fit.intensity_at_events[children], 1e-300)
-        cost = np.where(entries.col == node[entries.row], self.cost[1][entries.col], self.cost[0][entries.col])
-        worth = entries.data / np.maximum(cost, 1e-300)
+        worth = entries.data / self._cost_of(entries.col, node[entries.row])
         if self.allowed is not None:
             worth *= self.allowed[entries.col, node[entries.row]]
         background = fit.background_at_events[children] / np.maximum(self.counts[node], 1e-300)
@@ -150,7 +153,7 @@ class _Table:
         design, present = _compact(design, self.columns.indices[span])
         place, weight = np.searchsorted(present, self.columns.indices[span]), np.zeros(len(present))
         weight[place] = self.columns.data[span]
-        cost = np.maximum(np.where(present == target, self.cost[1][present], self.cost[0][present]), 1e-300)
+        cost = self._cost_of(present, target)
         allowed = True if self.allowed is None else self.allowed[present, np.full(len(present), target)]
         intensity = np.maximum(fit.intensity_at_events[children], 1e-300)
         # The floor keeps an event possible when its only parent is dropped.
