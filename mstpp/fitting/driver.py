@@ -88,7 +88,7 @@ class Driver:
         else:
             self.progress("resuming", state.sweeps, None)
             self._open(state.start, state.parameters.channels)
-            self.problem.engine.set_background(state.shape.at_events)
+            self.problem.set_background(state.shape.at_events)
             self.problem.prior, self.problem.sweeps = Prior(*state.prior), state.sweeps
         while not state.converged and (self.problem.sweeps < self.model.max_iterations or not state.history):
             checkpoint.offer(state)
@@ -130,7 +130,7 @@ class Driver:
         self._open(start, channels)
         self.progress("learning the background", 0, None)
         shape = self.model.background.learn(Evidence.at_start(self.events, start.reach, self.spatial), None)
-        self.problem.engine.set_background(shape.at_events)
+        self.problem.set_background(shape.at_events)
         at = first_parameters(self.problem, _tied(channels, shape), earlier)
         return State(start, shape, at.K, at.counts, at.channels)
 
@@ -207,11 +207,11 @@ class Driver:
             shape = model.background.learn(evidence, state.shape)
             steady &= abs((shape.sigma or 1) / (state.shape.sigma or 1) - 1) < 0.005
             state = replace(state, shape=shape, kernels=_tied(at.channels, shape))
-            self.problem.engine.set_background(shape.at_events)
+            self.problem.set_background(shape.at_events)
         if state.rounds <= 12 and (wider := widened(state.start, events, at.channels)):
             K = self.matrix(at.K)
             self._open(wider, at.channels)
-            self.problem.engine.set_background(state.shape.at_events)
+            self.problem.set_background(state.shape.at_events)
             return replace(state, start=wider, K=first_parameters(self.problem, at.channels, K).K)
         if not (last or steady or (state.shape.settled and not any(state.start.elastic))):
             return state

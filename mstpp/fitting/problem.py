@@ -2,7 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -58,6 +58,7 @@ class Problem:
         if layout.allowed is not None:
             self.allowed &= is_among(keys, layout.allowed)
         self.sweeps, self._kinds = 0, len(layout.channels)
+        self._last: tuple[Parameters, Statistics] | None = None
         self._weight = np.sqrt(np.maximum(events.counts, 1.0))[self.source]
         # How sharply the data decides a kernel's parameters, on the scale on which it decides root counts.
         self._kernel_weight = np.sqrt(len(events) / 4)
@@ -74,8 +75,13 @@ class Problem:
         other.source, other.target, other.allowed = self.source[live], self.target[live], self.allowed[live]
         other.loops, other._weight = np.flatnonzero(other.source == other.target), self._weight[live]
         other.mirror = None if self.mirror is None else np.searchsorted(live, self.mirror[live])
-        other.engine = cast(PairEngine, self.engine).narrowed(live)
+        other.engine, other._last = cast(PairEngine, self.engine).narrowed(live), None
         return other
+
+    def set_background(self, shape: Array) -> None:
+        """Give each event's background rate for one background event of its node."""
+        self._last = None
+        self.engine.set_background(shape)
 
     def pack(self, at: Parameters) -> Array:
         """Return the vector on which EM is accelerated.
@@ -116,9 +122,14 @@ class Problem:
         return Parameters(K, counts, tuple(channels))
 
     def sweep(self, at: Parameters, detail: bool = False) -> tuple[float, Statistics]:
-        """Return the log-likelihood and the E-step's statistics."""
+        """Return the log-likelihood and the E-step's statistics. Asking again at the same point costs nothing."""
+        # A repeat still counts, so that a resumed fit, which remembers nothing, counts alike.
         self.sweeps += 1
-        found = self.engine.sweep(at.K, at.counts, at.channels * (self._kinds // len(at.channels)), detail)
+        point = replace(at, channels=at.channels * (self._kinds // len(at.channels)))
+        if self._last is None or not _same(point, self._last[0]) or (detail and self._last[1].intensity is None):
+            self._last = None
+            self._last = point, self.engine.sweep(point.K, point.counts, point.channels, detail)
+        found = self._last[1]
         return found.log_intensity - self.expected(at), found
 
     def expected(self, at: Parameters) -> float:
@@ -187,6 +198,14 @@ class Problem:
         mode = np.full(len(self.source), self.prior.between)
         mode[self.loops] = self.prior.within
         return mode
+
+
+def _same(one: Parameters, other: Parameters) -> bool:
+    def values(at: Parameters) -> list[Any]:
+        kernels = [kernel for channel in at.channels for kernel in channel if kernel is not None]
+        return [at.counts, *(value for kernel in kernels for value in kernel.parameters.values()), at.K]
+
+    return all(map(np.array_equal, values(one), values(other)))
 
 
 def _free_kernels(channels: tuple[Channel, ...]) -> list[Kernel]:

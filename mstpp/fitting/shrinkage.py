@@ -40,12 +40,12 @@ def choose_strength(problem: Problem, at: Parameters, shape: Array) -> float:
         trial = replace(at, K=np.where(problem.source == problem.target, prior.within, prior.between) * problem.allowed)
         for s, strength in reversed(list(enumerate(_STRENGTHS))):
             problem.prior = replace(prior, strength=strength / kept)
-            problem.engine.set_background(np.where(test, shape * 1e30, shape))
+            problem.set_background(np.where(test, shape * 1e30, shape))
             for _ in range(8):
                 found = problem.sweep(trial)[1]
                 counts = np.maximum(found.background - tested, 0.5) / kept * (events.counts > 0)
                 trial = Parameters(problem.best_K(found.offspring / kept, at.channels), counts, at.channels)
-            problem.engine.set_background(shape)
+            problem.set_background(shape)
             intensity = problem.sweep(trial, detail=True)[1].intensity
             scores[s] += np.log(intensity[test]).sum() - (trial.counts.sum() + trial.K @ exposure) / folds  # type: ignore[index]
     problem.prior = original

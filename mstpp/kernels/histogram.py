@@ -1,6 +1,7 @@
 """Piecewise-constant kernels, whose shape comes from the data alone."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.optimize import brentq
 from mstpp.arrays import Array, namespace
 from mstpp.errors import InputError, check_count
 from mstpp.kernels.base import Kernel, SpaceKernel, TimeKernel, in_any_direction
+from mstpp.kernels.binning import Binner
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +79,17 @@ class Histogram(Kernel):
         mass = -np.diff(1 / (1 + (self.edges / scale) ** self.dimension))
         return replace(self, mass=mass / mass.sum())
 
+    @cached_property
+    def _binner(self) -> Binner:
+        return Binner(self.edges)
+
+    @cached_property
+    def _padded_heights(self) -> Array:
+        return np.concatenate([[0], self.mass / self.sizes, [0]])
+
     def _height(self, reach: Any) -> Any:
+        if isinstance(reach, np.ndarray) and reach.dtype == np.float64 and reach.size > 1000 and reach.min() >= 0:
+            return self._padded_heights.take(self._binner(reach))
         xp = namespace(reach)
         index = xp.clip(xp.searchsorted(self.edges, reach) - 1, 0, self.bins - 1)
         inside = (reach >= self.edges[0]) & (reach <= self.edges[-1])

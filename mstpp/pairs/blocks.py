@@ -15,13 +15,16 @@ import numpy as np
 from mstpp.arrays import Array, batches, ranges
 from mstpp.events.projection import Projection
 from mstpp.kernels import SpaceKernel, TimeKernel
+from mstpp.kernels.binning import Binner
 from mstpp.kernels.histogram import Histogram
 from mstpp.pairs.search import Pairs, PairSearch, offsets
 
 LANES = 8
+_FIRST_LANES = np.arange(LANES + 1)[:, None] > np.arange(LANES)
 _ROWS = 2048
 _CHUNK_ROWS = 32 * _ROWS
 _SMALL_WINDOW = 1 << 16
+_SMALLEST_BUFFER = 1 << 14
 
 
 class Channel(NamedTuple):
@@ -83,9 +86,8 @@ class Chunk:
     """The blocks of one jitted call.
 
     `arrays` holds `edge`, `cell` and the layout's columns, each (blocks, LANES, rows), and `slot`,
-    (blocks, rows), which numbers each row's child within its block. `edge` counts from the start of
-    `edges` in the shard's keys; padding points to the last of the `window` entries, which stays 0.
-    `slots` locates each of `children` in a flat (blocks, rows) array.
+    (blocks, rows), which numbers each row's child from the start of `children`. `edge` counts from the start
+    of `edges` in the shard's keys; padding points to the last of the `window` entries, which stays 0.
     """
 
     arrays: dict[str, Any]
@@ -93,7 +95,6 @@ class Chunk:
     edges: slice
     window: int
     children: slice
-    slots: Array
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,7 @@ def narrow_shard(shard: Shard, kept: Array) -> Shard:
         slot, window = arrays.pop("slot"), np.zeros(chunk.window, bool)
         window[: chunk.edges.stop - chunk.edges.start] = kept[chunk.edges]
         block, row, lane = np.nonzero(window[arrays["edge"]].transpose(0, 2, 1))
-        counts.append(np.bincount(block * slot.shape[1] + slot[block, row], minlength=slot.size)[chunk.slots])
+        counts.append(np.bincount(slot[block, row], minlength=chunk.children.stop - chunk.children.start))
         edges.append(arrays.pop("edge")[block, lane, row].astype(np.int64) + chunk.edges.start)
         columns.append({name: array[block, lane, row] for name, array in arrays.items()})
     edge = (np.cumsum(kept) - 1)[np.concatenate(edges)]
@@ -147,7 +148,7 @@ def narrow_shard(shard: Shard, kept: Array) -> Shard:
 
 
 def _describe(
-    pairs: Pairs, part: TimeSlice, node: Array, xy: Array | None, layout: Layout, binners: list["Binner | None"]
+    pairs: Pairs, part: TimeSlice, node: Array, xy: Array | None, layout: Layout, binners: list[Binner | None]
 ) -> dict[str, Array]:
     dtype = np.min_scalar_type(max(layout.nodes**2, 256))
     source, target = part.node.take(pairs.parent), np.repeat(node[pairs.queries].astype(dtype), pairs.counts)
@@ -192,23 +193,31 @@ def _pack(counts: Array, edge: Array, values: dict[str, Array], on_disk: bool) -
         members = blocks[first : first + depth]
         children = slice(members[0].start, members[-1].stop)
         sizes = np.array([block.stop - block.start for block in members])
-        block, slot = np.repeat(np.arange(len(members)), sizes), ranges(np.zeros_like(sizes), sizes)
         top = np.cumsum(rows[children]) - rows[children]
-        top += block * height - np.repeat(top[slot == 0], sizes)
-        place = ranges(top * LANES, counts[children])
+        top += np.repeat(np.arange(len(members)) * height - top[np.cumsum(sizes) - sizes], sizes)
+        filled, used = np.zeros(depth * height, np.uint8), ranges(top, rows[children])
+        filled[used] = LANES
+        filled[top + rows[children] - 1] = counts[children] - LANES * (rows[children] - 1)
+        place = _FIRST_LANES.take(filled, axis=0).ravel()
 
         span = slice(pair_start[children.start], pair_start[children.stop])
-        low, high = (int(edge[span].min()), int(edge[span].max()) + 1) if len(place) else (0, 0)
-        window = max(_SMALL_WINDOW, 1 << (high - low).bit_length())
-        local = (edge[span] - low).astype(np.min_scalar_type(window - 1))
+        low, high = (int(edge[span].min()), int(edge[span].max()) + 1) if span.stop > span.start else (0, 0)
+        window = buffer_size(high - low + 1)
+        local = (edge[span] - low).astype(np.min_scalar_type(window - 1), copy=False)
         arrays = {"edge": _laid_out(local, place, window - 1, depth, height)}
         arrays |= {name: _laid_out(column[span], place, 0, depth, height) for name, column in values.items()}
-        arrays["slot"] = np.zeros((depth, height), np.min_scalar_type(height - 1))
-        arrays["slot"].reshape(-1)[ranges(top, rows[children])] = np.repeat(slot, rows[children])
-        slots = (block * height + slot).astype(np.int32)
-        chunks.append((arrays, len(members), slice(low, high), window, children, slots))
+        arrays["slot"] = np.zeros((depth, height), np.min_scalar_type(depth * height - 1))
+        arrays["slot"].reshape(-1)[used] = np.repeat(np.arange(len(top)), rows[children])
+        chunks.append((arrays, len(members), slice(low, high), window, children))
     stored = _on_disk([chunk[0] for chunk in chunks]) if on_disk else _on_device([chunk[0] for chunk in chunks])
     return [Chunk(arrays, *chunk[1:]) for arrays, chunk in zip(stored, chunks, strict=True)]
+
+
+def buffer_size(entries: int) -> int:
+    """Round up to one of a few sizes, since each size is compiled for."""
+    if entries <= _SMALLEST_BUFFER:
+        return _SMALLEST_BUFFER
+    return max(_SMALL_WINDOW, 1 << (entries - 1).bit_length())
 
 
 def _laid_out(values: Array, place: Array, padding: int, depth: int, height: int) -> Array:
@@ -246,29 +255,3 @@ def _on_disk(chunks: list[dict[str, Array]]) -> list[Any]:
     stored = [{name: DiskArray(file, array) for name, array in arrays.items()} for arrays in chunks]
     file.flush()
     return stored
-
-
-class Binner:
-    """Find histogram bins exactly, several times faster than a binary search.
-
-    The top bits of a positive float rise with its value, so they index a table of bins that is right
-    but for one edge at most, which a single comparison settles. Bin 0 lies below the first edge.
-    """
-
-    _SHIFT = 44
-
-    def __init__(self, edges: Array) -> None:
-        self._bounds = np.concatenate([[np.nextafter(edges[0], -np.inf)], edges[1:], [np.inf]])
-        coarse = self._bounds[self._bounds > 0][:-1].view(np.int64) >> self._SHIFT
-        self._base = coarse[0] - 1
-        starts = (np.arange(self._base, coarse[-1] + 2) << self._SHIFT).view(np.float64)
-        self._dtype = np.min_scalar_type(len(edges) + 1)
-        self._table = np.searchsorted(self._bounds, starts) if (np.diff(coarse) > 0).all() else None
-
-    def __call__(self, reach: Array) -> Array:
-        if self._table is None:
-            return np.searchsorted(self._bounds, reach).astype(self._dtype)
-        index = reach.view(np.int64) >> self._SHIFT
-        index -= self._base
-        guess = self._table.take(index, mode="clip")
-        return guess.astype(self._dtype) + (reach > self._bounds.take(guess))

@@ -81,6 +81,8 @@ class PairEngine:
         return other
 
     def sweep(self, K: Array, counts: Array, channels: tuple[Channel, ...], detail: bool = False) -> Statistics:
+        # In this process the intensities are next to free, and having them can save a sweep.
+        detail = detail or self._client is None
         jobs = (
             (shard, replace(self._layout, allowed=None), shape, K[position], counts, channels, detail)
             for shard, shape, position in zip(self._shards, self._shapes, self._positions, strict=True)

@@ -12,7 +12,7 @@ from jax import lax
 from mstpp.arrays import Array
 from mstpp.kernels.base import Kernel
 from mstpp.kernels.histogram import Histogram
-from mstpp.pairs.blocks import Channel, DiskArray, Layout, Shard
+from mstpp.pairs.blocks import Channel, DiskArray, Layout, Shard, buffer_size
 
 _SMALL_TABLE = 2048
 
@@ -55,14 +55,12 @@ def sweep_shard(
         # Every chunk is sent before any is awaited, so the device never waits for the host.
         pending = []
         for chunk in shard.chunks:
-            window, size = np.zeros(chunk.window), chunk.edges.stop - chunk.edges.start
-            window[:size] = K[chunk.edges]
-            background = np.ones(chunk.arrays["slot"].shape)
-            background.reshape(-1)[chunk.slots] = rate[chunk.children]
+            window, background = _padded(K[chunk.edges], chunk.window), rate[chunk.children]
+            background = _padded(background, buffer_size(len(background)))
             arrays = {name: np.asarray(a) if isinstance(a, DiskArray) else a for name, a in chunk.arrays.items()}
             pending.append(_sweep_chunk(forms, bins > 1, bins, values, window, table, background, arrays, chunk.used))
-        for chunk, result in zip(shard.chunks, map(jax.device_get, pending), strict=True):
-            intensity[chunk.children] = result[0].reshape(-1)[chunk.slots]
+        for chunk, result in zip(shard.chunks, jax.tree.map(np.asarray, pending), strict=True):
+            intensity[chunk.children] = result[0][: chunk.children.stop - chunk.children.start]
             offspring[chunk.edges] += result[1][: chunk.edges.stop - chunk.edges.start]
             cells += result[2]
             sums = result[3] if sums is None else jax.tree.map(np.add, sums, result[3])
@@ -106,6 +104,12 @@ def features(kernel: Kernel, reach: tuple[Any, ...]) -> list[Any]:
     return [jnp.where(jnp.isfinite(value), value, 0.0) for value in [slope(logs, a) for a in axes] + hessian]
 
 
+def _padded(values: Array, size: int) -> Array:
+    buffer = np.zeros(size)
+    buffer[: len(values)] = values
+    return buffer
+
+
 def _form(kernel: Kernel | None) -> Kernel | None:
     """Strip a parametric kernel of its values, so that new values do not cause a new compilation."""
     if kernel is None or isinstance(kernel, Histogram):
@@ -121,10 +125,10 @@ def _table(channels: tuple[Channel, ...]) -> Array:
     """Return the product of the histogram densities in each cell."""
 
     def heights(kernel: Kernel | None) -> Array:
-        return np.pad(kernel.mass / kernel.sizes, 1) if isinstance(kernel, Histogram) else np.ones(1)
+        return np.concatenate([[0], kernel.mass / kernel.sizes, [0]]) if isinstance(kernel, Histogram) else np.ones(1)
 
     table = np.ravel([np.outer(heights(time), heights(space)) for time, space in channels])
-    return np.pad(table, (0, max(0, _SMALL_TABLE - len(table))))
+    return _padded(table, max(_SMALL_TABLE, len(table)))
 
 
 # Unsigned indices that are known to be in bounds spare XLA its checks on every pair.
@@ -158,7 +162,7 @@ def _sweep_chunk(
         [form and replace(form, **value) for form, value in zip(*channel, strict=True)]
         for channel in zip(forms, values, strict=True)
     ]
-    rows = background.shape[1]
+    rows = arrays["slot"].shape[1]
 
     def sweep_block(index: Any, carry: Any) -> Any:
         intensity, offspring, cells, sums = carry
@@ -175,8 +179,8 @@ def _sweep_chunk(
                     weight * (densities[0] if own is None else jnp.where(own, *densities[::-1]))
                 )
 
-        total = _add(intensity[index], block["slot"], _row_sums(weight))
-        share = weight * _take(1 / total, block["slot"])
+        intensity = _add(intensity, block["slot"], _row_sums(weight))
+        share = weight * (1 / _take(intensity, block["slot"]))
         offspring = _add(offspring, block["edge"], share)
         if binned:
             cells = _add(cells, block["cell"], share)
@@ -190,7 +194,7 @@ def _sweep_chunk(
             ]
             for channel, part, olds in zip(kernels, shares, sums, strict=True)
         ]
-        return intensity.at[index].set(total), offspring, cells, sums
+        return intensity, offspring, cells, sums
 
     sums = [[[jnp.zeros(rows)] * _statistics(kernel) for kernel in channel] for channel in kernels]
     *totals, sums = lax.fori_loop(0, used, sweep_block, (background, jnp.zeros_like(K), jnp.zeros_like(table), sums))

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mstpp.events.projection import Projection
-from mstpp.pairs.blocks import Binner
+from mstpp.kernels.binning import Binner
 from mstpp.pairs.search import PairSearch
 
 
