@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
 from mstpp.arrays import Array, spread
@@ -51,7 +52,7 @@ def find_resolution(x: Array, y: Array) -> float:
     the 1st percentile for continuous coordinates. Rounded places that were jittered to break ties
     form specks with nothing near them, and each speck counts as one place.
     """
-    places = np.unique((x - x.min()) + 1j * (y - y.min()))
+    places = _distinct(x - x.min(), y - y.min())
     if len(places) < 2:
         return 1.0
     points = np.column_stack([places.real, places.imag])
@@ -62,6 +63,16 @@ def find_resolution(x: Array, y: Array) -> float:
             points, nearest = sites, apart
     repeated = 1 - len(points) / len(x)
     return float(np.quantile(nearest, np.clip(2 * repeated, 0.01, 0.5))) / 2
+
+
+def _distinct(x: Array, y: Array) -> Array:
+    """Return the distinct places as sorted complex numbers. Those sort slowly, so only the ones with a tied x are."""
+    places = pd.unique(x + 1j * y)
+    places = places[np.argsort(places.real)]
+    same = places.real[1:] == places.real[:-1]
+    tied = np.append(same, False) | np.append(False, same)
+    places[tied] = np.sort(places[tied])
+    return places
 
 
 def _nearest(points: Array) -> Array:

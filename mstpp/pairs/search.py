@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mstpp.arrays import Array, batches, ranges, spread
+from mstpp.arrays import Array, batches, bounds, ranges, spread
 from mstpp.events import Events
 from mstpp.events.projection import Projection
 
@@ -54,17 +54,13 @@ class PairSearch:
         if xy is None or not len(t):
             self.xy = None
             return
-        self._low = xy.min(axis=0)
-        extent = xy.max(axis=0) - self._low
+        self._low, high = bounds(xy)
+        extent = high - self._low
         reach = max_distance * _stretch(xy, max_distance, projection) * (1 + 1e-9)
         self._side = float(np.clip(reach, extent.max() / _MOST_CELLS_ACROSS, 2 * extent.max() + 1))
         self._shape = (extent / self._side).astype(np.int64) + 1
-        column, strip = self._cells(xy)
-        key = self._key(column, strip) + np.arange(len(t))
-        self._keys = np.concatenate([key - len(t), key, key + len(t)])
-        self._keys.sort()
-        self._listed = (self._keys % len(t)).astype(np.int32)
-        self._coordinates = [axis[self._listed] for axis in self._points(xy)]
+        self._keys, self._listed = by_cell(self._cells(xy), around=(-1, 0, 1))
+        self._coordinates = [axis.take(self._listed) for axis in self._points(xy)]
 
     @classmethod
     def over(cls, events: Events, max_lag: float, max_distance: float | None) -> "PairSearch":
@@ -128,8 +124,7 @@ class PairSearch:
         first, last = np.searchsorted(self.t, t - self.max_lag), np.searchsorted(self.t, t)
         if self.xy is None or xy is None:
             return first[:, None], (last - first)[:, None]
-        column, strip = self._cells(xy)
-        key = self._key(column, strip)
+        key = self._cells(xy) * len(self.t)
         # Sorted look-ups walk the list once instead of jumping about in it.
         order = np.argsort(key + last)
         start, stop = np.empty((2, len(t), 3), np.int64)
@@ -139,17 +134,35 @@ class PairSearch:
             stop[order, side] = np.searchsorted(self._keys, cell + last[order])
         return start, stop - start
 
-    def _cells(self, xy: Array) -> tuple[Array, Array]:
+    def _cells(self, xy: Array) -> Array:
         # A query beyond the events is treated as if it were in the nearest cell that holds any.
-        cell = np.clip((xy - self._low) / self._side, 0, self._shape - 1).astype(np.int64)
-        return cell[:, 0], cell[:, 1]
-
-    def _key(self, column: Array, strip: Array) -> Array:
-        return ((strip + 1) * (self._shape[0] + 2) + column + 1) * len(self.t)
+        column, strip = (
+            np.clip((xy[:, k] - self._low[k]) / self._side, 0, self._shape[k] - 1).astype(np.int64) for k in (0, 1)
+        )
+        return (strip + 1) * (self._shape[0] + 2) + column + 1
 
     def _points(self, xy: Array) -> list[Array]:
         points = xy if self.projection is None else self.projection.geocentric(*xy.T)
         return [np.ascontiguousarray(axis) for axis in points.T]
+
+
+def by_cell(cell: Array, around: tuple[int, ...] = (0,)) -> tuple[Array, Array]:
+    """List each item under its cell plus each of `around`, in order of cell and then of item.
+
+    Returns the sorted keys, ``cell * len(cell) + item``, and their items.
+    """
+    n = len(cell)
+    if cell.max() + max(around) >= 1 << 16:
+        keys = np.concatenate([(cell + step) * n + np.arange(n) for step in around])
+        keys.sort()
+        return keys, (keys % n).astype(np.int32)
+    # NumPy sorts 16-bit numbers by radix, in linear time.
+    listed = np.stack([(cell + step).astype(np.uint16) for step in around], axis=1).ravel()
+    items = np.argsort(listed, kind="stable").astype(np.uint32) // np.uint32(len(around))
+    sizes = np.bincount(listed)
+    keys = np.repeat(np.arange(len(sizes)) * n, sizes)
+    keys += items
+    return keys, items.view(np.int32)
 
 
 def _stretch(xy: Array, max_distance: float, projection: Projection | None) -> float:

@@ -6,12 +6,15 @@ The support grows outward from the strongest excess for as long as the next shel
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from mstpp.arrays import Array, spread
+from mstpp.arrays import Array, bounds, spread
 from mstpp.events import Events
-from mstpp.pairs.search import Pairs, PairSearch
+from mstpp.machine import thread_map
+from mstpp.pairs.search import Pairs, PairSearch, by_cell
 from mstpp.records import Record
 
 _PAIRS_PER_EVENT = 200
@@ -53,7 +56,7 @@ def choose_support(
 ) -> Support:
     """Return the support for `events`, keeping any limit that is given."""
     xy = events.xy if spatial else None
-    extent = 1.0 if xy is None else max(float(np.hypot(*np.ptp(xy, axis=0))), 4 * events.resolution)
+    extent = 1.0 if xy is None else max(float(np.hypot(*np.subtract(*bounds(xy)))), 4 * events.resolution)
     high = np.array([max_lag or events.duration, max_distance or extent]) * _OFF_ROUND
     low = np.minimum([2.5 * events.clock.tick, 0.0 if xy is None else 8 * events.resolution], high) * _OFF_ROUND
     given = np.array([max_lag is not None, max_distance is not None or xy is None])
@@ -131,18 +134,15 @@ def _strongest_excess(events: Events, xy: Array | None, extent: float, high: Arr
         k = score.argmax()
         return _Peak(np.array([lags[k], distance]), even_times, score[k], ratio[k])
 
-    peaks, shares, side = [], {high[1]: 1.0}, 2 * high[1]
-    corner = None if xy is None else [xy[:, 0].min(), xy[:, 1].min()]
-    while xy is not None and side > max(extent / 2**15, min(4 * events.resolution, high[1])):
-        column, row = (((xy[:, k] - corner[k]) / side + 0.2873).astype(np.int64) for k in (0, 1))  # type: ignore[index]
-        key = (column * 2**16 + row) * n
-        keys, order = np.sort(key + np.arange(n)), np.argsort(key[child], kind="stable")
-        base = key[child][order]
-        observed = (np.searchsorted(keys, base + last[order]) - np.searchsorted(keys, base + first[:, order])).sum(1)
-        others = np.searchsorted(keys, base + n) - np.searchsorted(keys, base) - 1
-        peaks.append(best(observed, (last - first)[:, order] @ others / (n - 1), side / 2, False))
-        shares[side / 2] = others.mean() / (n - 1)
-        side /= 2
+    sides = 2 * high[1] / 2.0 ** np.arange(64)
+    sides = sides[sides > max(extent / 2**15, min(4 * events.resolution, high[1]))]
+    peaks, shares = [], {high[1]: 1.0}
+    if xy is not None:
+        offsets = np.ascontiguousarray((xy - bounds(xy)[0]).T)
+        counted = thread_map(lambda side: _cellmates(offsets / side, child, first, last), sides)
+        for side, (observed, others) in zip(sides, counted, strict=True):
+            peaks.append(best(observed, (last - first) @ others / (n - 1), side / 2, False))
+            shares[side / 2] = others.mean() / (n - 1)
 
     def holding(share: float) -> float:
         return min(shares, key=lambda distance: abs(np.log((shares[distance] + 1e-12) / share)))
@@ -161,6 +161,25 @@ def _strongest_excess(events: Events, xy: Array | None, extent: float, high: Arr
     return knox, in_time
 
 
+def _cellmates(position: Array, child: Array, first: Array, last: Array) -> tuple[Array, Array]:
+    """Count the events in each child's unit cell: in all from each row of `first` until `last`, and at any time."""
+    column, row = (position + 0.2873).astype(np.int64)
+    cell = column * 2**16 + row
+    # Only the children's cells matter, and they are few enough to sort by radix.
+    cell = pd.Index(np.unique(cell[child])).get_indexer(cell)
+    kept = cell >= 0
+    keys, rank, order = by_cell(cell[kept])[0], np.append(0, np.cumsum(kept)), np.argsort(cell[child], kind="stable")
+    base, observed = cell[child][order] * len(keys), np.zeros(len(first), np.int64)
+    stop = np.searchsorted(keys, base + rank[last[order]])
+    # The lags shorten from row to row, so a child with no cellmate at one has none at the next.
+    live = np.arange(len(child))
+    for k, earliest in enumerate(first):
+        start = np.searchsorted(keys, base[live] + rank[earliest[order[live]]])
+        observed[k] = (stop[live] - start).sum()
+        live = live[start < stop[live]]
+    return observed, np.bincount(cell[kept])[cell[child]] - 1
+
+
 @dataclass(frozen=False)
 class _Sample:
     """The pairs of evenly spaced children, as observed and as chance would have them."""
@@ -171,19 +190,16 @@ class _Sample:
 
     def observed(self, box: Array) -> tuple[Pairs, float]:
         """Return the sampled pairs within `box`, and how many pairs each stands for."""
-        found, child = self._observed(box)
-        return found, len(self.events) / len(child)
+        search = self._index(self.events.t, self.xy, box)
+        child = self._children(search)
+        return self._pairs(search, child), len(self.events) / len(child)
 
     def counts(self, lags: Array, distances: Array) -> tuple[Array, Array, float]:
         """Return observed and chance counts within each lag and distance, and how many pairs each stands for."""
         events, box = self.events, np.array([lags[-1], distances[-1]])
-        found, child = self._observed(box)
-        t, xy = events.t, self.xy
-        if xy is not None:
-            xy = xy[np.random.default_rng(0).permutation(len(t))]
-        if self.even_times:
-            t = events.window[0] + (np.arange(len(t)) + 0.5) * events.duration / len(t)
-        chance = self._pairs(PairSearch(t, xy, box[0], box[1], events.projection), child)
+        real, shuffled = thread_map(lambda each: self._index(*each, box), [(events.t, self.xy), self._by_chance])
+        child = self._children(real)
+        found, chance = thread_map(lambda search: self._pairs(search, child), [real, shuffled])
 
         def within(pairs: Pairs) -> Array:
             cell = sum((pairs.lag > lag for lag in lags[:-1]), np.zeros(len(pairs.lag), np.uint8)) * np.uint8(
@@ -195,13 +211,19 @@ class _Sample:
 
         return within(found), within(chance), len(events) / len(child)
 
-    def _observed(self, box: Array) -> tuple[Pairs, Array]:
-        events = self.events
-        search = PairSearch(events.t, self.xy, box[0], box[1], events.projection)
-        probe = spread(len(events), 500)
-        each = search.candidates(events.t[probe], None if self.xy is None else self.xy[probe]).mean() / 2
-        child = spread(len(events), int(np.clip(_SAMPLED_PAIRS / (each + 1), 20, 50_000)))
-        return self._pairs(search, child), child
+    @cached_property
+    def _by_chance(self) -> tuple[Array, Array | None]:
+        events, n = self.events, len(self.events)
+        t = events.window[0] + (np.arange(n) + 0.5) * events.duration / n if self.even_times else events.t
+        return t, None if self.xy is None else self.xy.take(np.random.default_rng(0).permutation(n), axis=0)
+
+    def _index(self, t: Array, xy: Array | None, box: Array) -> PairSearch:
+        return PairSearch(t, xy, box[0], box[1], self.events.projection)
+
+    def _children(self, search: PairSearch) -> Array:
+        probe = spread(len(self.events), 500)
+        each = search.candidates(self.events.t[probe], None if self.xy is None else self.xy[probe]).mean() / 2
+        return spread(len(self.events), int(np.clip(_SAMPLED_PAIRS / (each + 1), 20, 50_000)))
 
     def _pairs(self, search: PairSearch, child: Array) -> Pairs:
         return search.all_pairs(self.events.t[child], None if self.xy is None else self.xy[child])
