@@ -18,6 +18,10 @@ _TINY = 1e-300
 _STALE = 0.15
 # Smaller problems afford a fresh Hessian at every step.
 _LARGE = 200_000
+_ROUNDS = 4
+_SLIGHT = 0.01
+# A likelihood ratio of twice this has a p-value that rounds to 0.
+_CERTAIN = 750
 
 
 def objective(X: Any, cost: Array, theta: Array, floor: Array | None = None) -> tuple[Array, Array]:
@@ -75,41 +79,31 @@ def maximise_pinned(
 
     A problem that lies far below `top`, the free optimum, is solved only to a share of that gap.
     """
-    squares = X * X
-    thetas, slopes = thetas.copy(), np.zeros(len(pinned))
-    values, rate = objective(X, cost, thetas)
+    thetas, slopes, lengths = thetas.copy(), np.zeros(len(pinned)), np.ones(len(pinned))
+    values, gradients, scales = _expansion(X, cost, thetas)
     live, stuck = np.arange(len(pinned)), list[int]()
-    steps, lengths = (40, 6) if X.shape[0] * X.shape[1] > _LARGE else (8, 3)
+    steps, shortest, slack = (60, 1e-3, 1e-2) if X.shape[0] * X.shape[1] > _LARGE else (12, 0.05, 1e-3)
     for _ in range(steps):
-        theta, each = thetas[:, live], np.arange(len(live))
-        inverse = 1 / np.maximum(rate, 1e-150)
-        gradient = X.T @ inverse - cost[:, None]
-        inverse *= inverse
-        scale = np.maximum(np.sqrt(squares.T @ inverse), 1e-6 * cost[:, None])
-        slopes[live] = gradient[pinned[live], each]
-        gradient[pinned[live], each] = 0
-        step = _projected_step(shape, theta * scale, gradient / scale, pinned[live]) / scale
-        promise = np.einsum("mc,mc->c", gradient, step)
-        moving = np.abs(promise) > 1e-4 + 2e-3 * np.maximum(top - values[live] - 100, 0)
-        live, theta, step = live[moving], theta[:, moving], step[:, moving]
+        theta, gradient, scale, each = thetas[:, live], gradients[:, live], scales[:, live], np.arange(len(live))
+        step = projected_step(shape, theta * scale, gradient / scale, pinned[live])
+        promise, gap = np.abs(np.einsum("mc,mc->c", gradient / scale, step)), top - values[live]
+        near = promise < slack + 2e-3 * np.maximum(gap - 100, 0) + 0.05 * np.maximum(gap - _CERTAIN, 0)
 
-        rate, waiting = np.empty((X.shape[0], len(live))), np.arange(len(live))
-        for length in 0.3 ** np.arange(lengths):
-            if not len(waiting):
-                break
-            trial = np.maximum(theta[:, waiting] + length * step[:, waiting], 0)
-            value, trial_rate = objective(X, cost, trial)
-            better = value > values[live[waiting]]
-            thetas[:, live[waiting[better]]], values[live[waiting[better]]] = trial[:, better], value[better]
-            if length == 1:
-                rate = trial_rate
-            else:
-                rate[:, waiting] = trial_rate
-            waiting = waiting[~better]
-        if len(waiting):
-            stuck.extend(live[waiting])
-            live, rate = np.delete(live, waiting), np.delete(rate, waiting, axis=1)
+        # This near, the quadratic model says well what the last step would gain, and it need not be taken.
+        bent = shape @ step
+        values[live[near]] += np.maximum(np.einsum("mc,mc->c", gradient / scale - bent / 2, step), 0)[near]
+        slopes[live] = (gradient - bent * scale)[pinned[live], each]
+        live, trial = live[~near], np.maximum(theta + lengths[live] * step / scale, 0)[:, ~near]
         if not len(live):
+            break
+
+        value, gradient, scale = _expansion(X, cost, trial)
+        better = value > values[live]
+        for kept, found in ((thetas, trial), (values, value), (gradients, gradient), (scales, scale)):
+            kept[..., live[better]] = found[..., better]
+        lengths[live] = np.where(better, np.minimum(3 * lengths[live], 1), 0.3 * lengths[live])
+        stuck.extend(live[lengths[live] < shortest])
+        if not len(live := live[lengths[live] >= shortest]):
             break
     for c in (*stuck, *live):
         free, held = np.arange(len(cost)) != pinned[c], X @ np.eye(len(cost))[pinned[c]]
@@ -119,14 +113,38 @@ def maximise_pinned(
     return thetas, values, slopes
 
 
-def _projected_step(shape: Array, theta: Array, gradient: Array, pinned: Array) -> Array:
-    """Newton's step on the variables clear of zero; the others go to zero (Bertsekas 1982). Unit diagonal assumed."""
-    free = theta + gradient > 0
-    step = np.where(free, 0.0, -theta)
-    free[pinned, np.arange(len(pinned))] = False
-    used = np.flatnonzero(free.any(axis=1))
-    mask = free[used].T
-    systems = shape[np.ix_(used, used)] * (mask[:, :, None] & mask[:, None, :])
-    systems[:, np.arange(len(used)), np.arange(len(used))] = 1 + 1e-6
-    step[used] += np.linalg.solve(systems, (gradient[used].T * mask)[:, :, None])[:, :, 0].T
-    return step
+def _expansion(X: Any, cost: Array, thetas: Array) -> tuple[Array, Array, Array]:
+    """Return each column's objective, gradient and root curvatures, from runs of rows that stay in the cache."""
+    value, gradient, bend = -(cost @ thetas), np.tile(-cost[:, None], thetas.shape[1]), np.zeros(thetas.shape)
+    size = 1024 if isinstance(X, np.ndarray) else max(1024, 1_000_000 // thetas.shape[1])
+    for start in range(0, X.shape[0], size):
+        rows = X[start : start + size]
+        rate = rows @ thetas
+        np.maximum(rate, 1e-150, out=rate)
+        value += np.log(rate).sum(axis=0)
+        gradient += rows.T @ np.reciprocal(rate, out=rate)
+        bend += (rows * rows).T @ np.square(rate, out=rate)
+    return value, gradient, np.maximum(np.sqrt(bend), 1e-6 * cost[:, None])
+
+
+def projected_step(shape: Array, theta: Array, gradient: Array, pinned: Array) -> Array:
+    """Return Newton's step for each column, with no variable below zero and the pinned one held.
+
+    A few rounds of the primal-dual active set method find the variables that end at zero. `shape` has a unit diagonal.
+    """
+    movable = np.arange(len(shape))[:, None] != pinned
+    free, step, live = movable & (theta + gradient > 0), np.zeros(theta.shape), np.arange(len(pinned))
+    for _ in range(_ROUNDS):
+        step[:, live] = np.where(free | ~movable, 0.0, -theta)[:, live]
+        # Each column's free variables go first, which keeps the systems small.
+        used = np.argsort(~free[:, live].T, axis=1, kind="stable")[:, : free[:, live].sum(axis=0).max()]
+        mask = free[used, live[:, None]]
+        systems = shape[used[:, :, None], used[:, None, :]] * (mask[:, :, None] & mask[:, None, :])
+        systems[:, np.arange(used.shape[1]), np.arange(used.shape[1])] = 1 + 1e-6
+        pull = (gradient - shape @ step)[used, live[:, None]] * mask
+        step[used, live[:, None]] += np.linalg.solve(systems, pull[:, :, None])[:, :, 0]
+        wrong = movable & (np.where(free, -theta - step, gradient - shape @ step) > _SLIGHT)
+        free, live = free ^ wrong, np.flatnonzero(wrong.any(axis=0))
+        if not len(live):
+            break
+    return np.maximum(step, -theta)

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from mstpp.arrays import Array
-from mstpp.concave import curvature, maximise, maximise_pinned, objective
+from mstpp.concave import curvature, maximise, maximise_pinned, objective, projected_step
 
 # The 95% point of a chi-square with one degree of freedom.
 CRITICAL = 3.841458820694124
-_WORK_ENTRIES = 1_000_000
+_GENTLE = 0.9
 _DENSE_ENTRIES = 30_000_000
 _MOST_VARIABLES = 96
 # Up to this many sources, a refit frees every one, however far it is from entering.
@@ -84,15 +84,22 @@ def _profile(X: Any, cost: Array, start: Array, tested: int, background: int) ->
     best = maximise(X, cost, start)
     top, rate = objective(X, cost, best)
     scale, shape = curvature(X, rate)
+    scale, gradient = np.maximum(scale, 1e-6 * cost), (1 / rate) @ X - cost
+    shares = X[:, :tested] * (1 / rate)[:, None]
+    peak = shares.max(axis=0).toarray() if sparse.issparse(X) else shares.max(axis=0)
 
     def refit(pinned: Array, values: Array, thetas: Array) -> tuple[Array, Array, Array]:
-        # What a lowered edge carried starts out as background, so that no event is left without a cause.
         each = np.arange(len(pinned))
-        thetas[background] += np.maximum(thetas[pinned, each] - values, 0) * cost[pinned] / cost[background]
-        thetas[pinned, each] = values
-        runs = np.array_split(each, min(len(each), -(-len(each) * X.shape[0] // _WORK_ENTRIES)))
-        found = [maximise_pinned(X, cost, shape, thetas[:, run], pinned[run], float(top)) for run in runs]
-        thetas, value, slope = (np.concatenate(part, axis=-1) for part in zip(*found, strict=True))
+        change, thetas[pinned, each] = values - thetas[pinned, each], values
+        # The quadratic model of the optimum gives the first step, unless some event would lose most of its intensity.
+        moved = (thetas - best[:, None]) * scale[:, None]
+        step = projected_step(shape, thetas * scale[:, None], (gradient / scale)[:, None] - shape @ moved, pinned)
+        gentle = (best[pinned] - values) * peak[pinned] < _GENTLE
+        floor = np.outer(np.arange(len(best)) == background, thetas[background] / 2)
+        thetas = np.where(gentle, np.maximum(thetas + step / scale[:, None], floor), thetas)
+        # There, what a lowered edge carried starts out as background, so that no event is left without a cause.
+        thetas[background] += ~gentle * np.maximum(-change, 0) * cost[pinned] / cost[background]
+        thetas, value, slope = maximise_pinned(X, cost, shape, thetas, pinned, float(top))
         return thetas, 2 * np.maximum(top - value, 0), slope
 
     ratio, positive = np.zeros(tested), np.flatnonzero(best[:tested] > 0)

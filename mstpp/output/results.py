@@ -156,6 +156,6 @@ def _truncation(fit: "Fit") -> list[str]:
     if fit.max_parents is not None or lost < 1e-3:
         return []
     return [
-        f"To stay within the memory budget, P keeps only each event's likeliest parents, which leaves out {lost:.1%} "
-        "of its probability. K and events.csv are not affected; raise --memory to keep more."
+        f"To limit its size, P keeps only each event's likeliest parents, which leaves out {lost:.1%} of its "
+        "probability. K and events.csv are not affected; set --max-parents to keep more."
     ]
