@@ -1,7 +1,7 @@
 """Array types and the small array routines that several packages share."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from types import ModuleType
 from typing import Any, TypeAlias
@@ -42,6 +42,23 @@ def ranges(start: Array, length: Array) -> Array:
     return np.repeat(start - ends + length, length) + np.arange(ends[-1] if len(ends) else 0)
 
 
+def locate(ordered: Array, values: Array, low: Array | int = 0, span: int | None = None) -> Array:
+    """Return ``searchsorted(ordered, values)``, where each answer is known to lie from `low` to ``low + span``.
+
+    All searches halve their ranges in step, so their waits for memory overlap. Beyond the cache, that is
+    about three times quicker than one search after another.
+    """
+    ordered, below = np.ascontiguousarray(ordered), np.zeros(values.shape, np.int64) + low - 1
+    for bit in reversed(range((len(ordered) if span is None else min(span, len(ordered))).bit_length())):
+        below += (ordered.take(below + (1 << bit), mode="clip") < values) * (1 << bit)
+    return np.minimum(below + 1, len(ordered))
+
+
+def runs(total: int, size: int) -> list[slice]:
+    """Cut `total` items into consecutive runs of `size`, the last of which may be shorter."""
+    return [slice(start, min(start + size, total)) for start in range(0, total, size)]
+
+
 def batches(cost: Array, limit: float) -> list[slice]:
     """Cut items into consecutive runs that cost at most `limit`; a dearer item stands alone."""
     total = np.concatenate([[0], np.cumsum(cost)])
@@ -51,6 +68,14 @@ def batches(cost: Array, limit: float) -> list[slice]:
         runs.append(slice(start, stop))
         start = stop
     return runs
+
+
+def largest(holds: Callable[[int], bool], low: int, high: int) -> int:
+    """Return the largest whole number up to `high` for which `holds`, or `low`."""
+    while low < high:
+        middle = (low + high + 1) // 2
+        low, high = (middle, high) if holds(middle) else (low, middle - 1)
+    return low
 
 
 def spread(total: int, most: int) -> Array:

@@ -11,13 +11,14 @@ from scipy import sparse
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
 
-from mstpp.arrays import Array
+from mstpp.arrays import Array, runs
 
 _RIDGE = 1e-9
 _TINY = 1e-300
 _STALE = 0.15
 # Smaller problems afford a fresh Hessian at every step.
 _LARGE = 200_000
+_TILE = 1024
 _ROUNDS = 4
 _SLIGHT = 0.01
 # A likelihood ratio of twice this has a p-value that rounds to 0.
@@ -30,11 +31,17 @@ def objective(X: Any, cost: Array, theta: Array, floor: Array | None = None) -> 
     return np.log(rate).sum(axis=0) - cost @ theta, rate
 
 
+def row_runs(X: Any, if_sparse: int) -> list[slice]:
+    """Cut a dense X into runs of rows that stay in the cache. Slicing a sparse one is dear, so its runs are longer."""
+    return runs(X.shape[0], max(if_sparse, _TILE) if sparse.issparse(X) else _TILE)
+
+
 def curvature(X: Any, rate: Array) -> tuple[Array, Array]:
     """Return minus the Hessian as ``outer(scale, scale) * shape``, with `shape` positive definite, diagonal 1."""
-    scaled = X * (1 / rate)[:, None]
-    hessian = scaled.T @ scaled
-    hessian = hessian.toarray() if sparse.issparse(hessian) else hessian
+    hessian = np.zeros((X.shape[1], X.shape[1]))
+    for run in row_runs(X, X.shape[0]):
+        scaled = X[run] * (1 / rate[run])[:, None]
+        hessian += (scaled.T @ scaled).toarray() if sparse.issparse(X) else scaled.T @ scaled
     scale = np.sqrt(np.maximum(np.diag(hessian), _TINY))
     shape = hessian / scale / scale[:, None]
     np.fill_diagonal(shape, 1 + _RIDGE)
@@ -114,11 +121,10 @@ def maximise_pinned(
 
 
 def _expansion(X: Any, cost: Array, thetas: Array) -> tuple[Array, Array, Array]:
-    """Return each column's objective, gradient and root curvatures, from runs of rows that stay in the cache."""
+    """Return each column's objective, gradient and root curvatures."""
     value, gradient, bend = -(cost @ thetas), np.tile(-cost[:, None], thetas.shape[1]), np.zeros(thetas.shape)
-    size = 1024 if isinstance(X, np.ndarray) else max(1024, 1_000_000 // thetas.shape[1])
-    for start in range(0, X.shape[0], size):
-        rows = X[start : start + size]
+    for run in row_runs(X, 1_000_000 // thetas.shape[1]):
+        rows = X[run]
         rate = rows @ thetas
         np.maximum(rate, 1e-150, out=rate)
         value += np.log(rate).sum(axis=0)

@@ -1,7 +1,9 @@
 """The cores and memory that this process may use."""
 
+import ctypes
 import os
 import re
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -55,6 +57,12 @@ def memory_budget(setting: float | str | None) -> int:
         setting = float(size[1]) * (1024 if size[3] else 1000) ** (1 + "kmgt".index(size[2]))
     check_positive("memory", setting)
     return int(setting)
+
+
+def release_memory() -> None:
+    """Give freed memory back to the system. The GNU C library would keep it, where large arrays cannot reuse it."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
+        library.malloc_trim(0)
 
 
 def _memory_limit() -> int:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from mstpp.arrays import batches, draw_within, spectral_radius
+from mstpp.arrays import batches, draw_within, locate, spectral_radius
 
 
 @pytest.mark.parametrize("kind", ["random", "cycle", "one way"])
@@ -24,3 +24,13 @@ def test_batches_cover_every_item_within_the_limit():
 def test_draws_stay_in_their_group_and_follow_the_weights():
     drawn = draw_within(np.random.default_rng(0), np.array([1, 0, 1, 1]), np.array([1.0, 5, 0, 3]), np.ones(8000, int))
     np.testing.assert_allclose(np.bincount(drawn) / 8000, [0.25, 0, 0, 0.75], atol=0.02)
+
+
+@pytest.mark.parametrize("size", [0, 1, 2, 7, 8, 9, 300])
+def test_searches_in_step_find_what_numpy_finds(size):
+    rng = np.random.default_rng(size)
+    ordered, values = np.sort(rng.integers(0, 50, size)), rng.integers(-2, 53, (40, 3))
+    wanted = np.searchsorted(ordered, values)
+    np.testing.assert_array_equal(locate(ordered, values), wanted)
+    low = np.maximum(wanted - rng.integers(0, 5, wanted.shape), 0)
+    np.testing.assert_array_equal(locate(ordered, values, low, 4), wanted)

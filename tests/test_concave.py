@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.optimize import minimize
 
 from mstpp.concave import curvature, maximise, maximise_pinned, objective
 
@@ -21,3 +23,25 @@ def test_pinned_problems_reach_what_plain_em_reaches_on_lopsided_designs(seed):
         slow *= X.T @ (1 / (X @ slow)) / cost[:, None]
     np.testing.assert_allclose(values, np.log(X @ slow).sum(axis=0) - cost @ slow, atol=2e-3)
     assert objective(X, cost, best)[0] > values.max()
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_a_tall_design_gives_what_a_general_optimiser_gives(form):
+    rng = np.random.default_rng(0)
+    X = rng.exponential(1, (30_000, 8)) * (rng.random((30_000, 8)) < 0.3)
+    X[:, -1], cost = 1.0, np.array([6e3, 7e3, 8e3, 8.5e3, 9e3, 1e4, 2e4, 3e4])
+
+    def slow(held):
+        limits = [(0, 0) if k == held else (1e-12, None) for k in range(8)]
+        found = minimize(
+            lambda theta: (cost @ theta - np.log(X @ theta).sum(), cost - (1 / (X @ theta)) @ X),
+            np.full(8, 0.2), jac=True, bounds=limits, options={"ftol": 1e-14},
+        )  # fmt: skip
+        return -found.fun
+
+    best = maximise(form(X), cost, np.ones(8))
+    top, pinned = objective(X, cost, best)[0], np.flatnonzero(best[:-1])
+    thetas = np.where(np.arange(8)[:, None] == pinned, 0, best[:, None])
+    values = maximise_pinned(form(X), cost, curvature(form(X), X @ best)[1], thetas, pinned)[1]
+    assert top == pytest.approx(slow(None), abs=1e-3)
+    np.testing.assert_allclose(values, [slow(held) for held in pinned], rtol=0, atol=1e-2)

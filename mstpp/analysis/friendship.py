@@ -1,6 +1,5 @@
 """Rank undirected ties by triggering and by shared rare places."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,7 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 from mstpp.analysis.columns import named
-from mstpp.arrays import Array, batches, spread
+from mstpp.analysis.squares import cells, mostly_repeated, squares
+from mstpp.arrays import Array, batches, largest, spread
 from mstpp.errors import check_count, check_positive
 from mstpp.events import Events
 from mstpp.graph.matrices import entries, keep_entries, rows_of, strongest_in_rows, symmetrise, without_loops
@@ -78,44 +78,20 @@ def _unit_scale(total: float, squares: float, count: int) -> float:
     return 1 / (np.sqrt(variance) if variance > 1e-9 * mean**2 else mean)
 
 
-def _cells(xy: Array, side: float) -> Array:
-    """Number the square that holds each point, or with a side of 0 the point itself."""
-    points = np.floor((xy - xy.min(axis=0)) / side) if side else xy
-    return pd.factorize(points[:, 0] + 1j * points[:, 1])[0]
-
-
-def _crowd(cell: Array) -> float:
-    return float(np.median(np.bincount(cell)[cell]))
-
-
-def _squares(xy: Array, crowd: int) -> Array:
-    """Number each point's square, on the finest grid where the median point is one of `crowd` in its own."""
-    extent = 1.001 * float(np.ptp(xy, axis=0).max())
-    return _cells(xy, extent / 2 ** _largest(lambda k: _crowd(_cells(xy, extent / 2**k)) >= crowd, 0, 30))
-
-
 def _profiles(events: Events, side: float | None) -> sparse.csr_array:
     """Return a vector for each node, whose inner products are the `places` part of the score."""
     if events.xy is None:
         return sparse.csr_array((len(events.nodes), 1))
-    place = _cells(events.xy, side or 0)
-    if side is None and _crowd(place) == 1:
-        place = _squares(events.xy, _EVENTS_PER_PLACE)
-    area = _squares(events.xy[np.unique(place, return_index=True)[1]], _PLACES_PER_AREA)[place]
+    place = cells(events.xy, side or 0) if side or mostly_repeated(events.xy) else squares(events.xy, _EVENTS_PER_PLACE)
+    first = np.full(place.max() + 1, len(place))
+    np.minimum.at(first, place, np.arange(len(place)))
+    area = squares(events.xy[first], _PLACES_PER_AREA)[place]
     scales = [_profile(events, cell) for cell in ([place, area] if area.any() else [place])]
     # A mean weighted by trust, and then as strong as the more trusted scale.
     trusts = [trust for _, trust in scales]
     share = max(trusts) / (sum(trusts) or 1)
     both = sparse.hstack([profile * np.sqrt(trust * share) for profile, trust in scales], format="csr")
     return keep_entries(both, both.data > 0)
-
-
-def _largest(holds: Callable[[int], bool], low: int, high: int) -> int:
-    """Return the largest whole number up to `high` for which `holds`, or `low`."""
-    while low < high:
-        middle = (low + high + 1) // 2
-        low, high = (middle, high) if holds(middle) else (low, middle - 1)
-    return low
 
 
 def _profile(events: Events, place: Array) -> tuple[sparse.csr_array, float]:
@@ -163,7 +139,7 @@ def _main_visitors(profile: sparse.csr_array) -> sparse.csr_array:
     counts = np.diff(visitors.indptr).astype(np.int64)
     if profile.shape[0] <= _LIST_ALL_NODES:
         return visitors
-    most = _largest(lambda k: bool(counts @ np.minimum(counts, k) <= _MOST_CANDIDATES), 2, profile.shape[0])
+    most = largest(lambda k: bool(counts @ np.minimum(counts, k) <= _MOST_CANDIDATES), 2, profile.shape[0])
     return strongest_in_rows(visitors, most)
 
 

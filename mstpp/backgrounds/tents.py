@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mstpp.arrays import Array, bounds, draw_within, spread
+from mstpp.arrays import Array, bounds, draw_within, runs, spread
 
 _DENSE_KNOTS = 1 << 20
 # Places are worked through in runs that stay in the cache.
@@ -28,7 +28,7 @@ class TentMap:
         self._shape = ((high - self._low) / spacing).astype(np.int64) + 4
         self._size = groups * int(self._shape.prod())
         self._steps = np.array([0, 1, self._shape[1], self._shape[1] + 1])[:, None]
-        self._runs = [slice(start, start + _RUN) for start in range(0, len(xy), _RUN)]
+        self._runs = runs(len(xy), _RUN)
         self._totals = np.bincount(group, weights, groups)
 
     def density(self, xy: Array, group: Array) -> Array:

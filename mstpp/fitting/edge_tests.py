@@ -75,7 +75,7 @@ def _designs(fit: "Fit") -> Iterator[tuple[slice, Array, Any]]:
     def design_of(children: Array) -> Any:
         xy, node = None if fit.space is None or events.xy is None else events.xy[children], events.node[children]
         dense = nodes**2 <= _ALL_REFITTED and len(children) * nodes <= _DENSE_ENTRIES
-        parts = []
+        parts, whole = [], np.zeros((len(children) * dense, nodes))
         for pairs in search.pairs(events.t[children], xy):
             entries = (
                 kernel_values(fit, pairs, node, xy),
@@ -83,10 +83,12 @@ def _designs(fit: "Fit") -> Iterator[tuple[slice, Array, Any]]:
                 np.append(0, np.cumsum(pairs.counts)),
             )
             part = sparse.csr_array(entries, (len(pairs.counts), nodes))
-            if not dense:
+            if dense:
+                part.toarray(out=whole[pairs.queries])
+            else:
                 part.sum_duplicates()
-            parts.append(part.toarray() if dense else part)
-        return np.concatenate(parts) if dense else sparse.vstack(parts, format="csr")
+                parts.append(part)
+        return whole if dense else sparse.vstack(parts, format="csr")
 
     for run in batches(events.counts, min(5000, len(events) / 8)):
         if starts[run.stop] > starts[run.start]:

@@ -20,7 +20,7 @@ from mstpp.fitting.checkpoint import Checkpoint
 from mstpp.fitting.driver import Driver, Progress
 from mstpp.fitting.result import Fit
 from mstpp.kernels import Exponential, Gaussian, RadialHistogram, SpaceKernel, TimeHistogram, TimeKernel
-from mstpp.machine import memory_budget
+from mstpp.machine import memory_budget, release_memory
 from mstpp.records import Record
 
 
@@ -215,6 +215,8 @@ class Hawkes(Record):
             max_parents=max_parents,
             memory=driver.budget,
         )
+        del driver, state
+        release_memory()
         found = list(cautions(fit))
         if saved.refused:
             found.append(FitWarning("A checkpoint from other data or settings was found, and was not used."))

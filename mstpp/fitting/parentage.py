@@ -7,9 +7,9 @@ import jax
 import numpy as np
 from scipy import sparse
 
-from mstpp.arrays import Array, batches, ranges, spread
+from mstpp.arrays import Array, batches, ranges, runs, spread
 from mstpp.fitting.exposure import Exposure
-from mstpp.machine import memory_budget, thread_map
+from mstpp.machine import memory_budget, release_memory, thread_map
 from mstpp.pairs.blocks import Channel
 from mstpp.pairs.recursion import can_recurse, decayed_counts
 from mstpp.pairs.search import Pairs, PairSearch, offsets
@@ -76,8 +76,7 @@ def triggering(fit: "Fit", node: Array, t: Array, xy: Array | None) -> Array:
     xy = None if fit.space is None else xy
     search, weight = PairSearch.over(events, fit.max_lag, None if xy is None else fit.max_distance), _weights_of(fit.K)
 
-    def fill(start: int) -> None:
-        run = slice(start, start + _QUERIES_PER_TASK)
+    def fill(run: slice) -> None:
         places = None if xy is None else xy[run]
         for pairs in search.pairs(t[run], places):
             terms = weight(events.node[pairs.parent], node[run][pairs.child]) * kernel_values(
@@ -85,7 +84,7 @@ def triggering(fit: "Fit", node: Array, t: Array, xy: Array | None) -> Array:
             )
             result[run][pairs.queries] = np.bincount(pairs.child - pairs.queries.start, terms, len(pairs.counts))
 
-    list(thread_map(fill, range(0, len(t), _QUERIES_PER_TASK)))
+    list(thread_map(fill, runs(len(t), _QUERIES_PER_TASK)))
     return result
 
 
@@ -112,9 +111,11 @@ def probabilities(fit: "Fit") -> sparse.csc_array:
         room = min(_MOST_ENTRIES, memory_budget(fit.memory) / 120)
         sizes = np.concatenate([part[0] for part in columns(spread(n, 2000), n)])
         most = n if sizes.mean() * n <= room else max(1, int(room / n) - 1)
-    runs = np.array_split(np.arange(n), max(2, n // _QUERIES_PER_TASK))
-    parts = [part for found in thread_map(lambda run: columns(run, most), runs) for part in found]
+    tasks = np.array_split(np.arange(n), max(2, n // _QUERIES_PER_TASK))
+    parts = [part for found in thread_map(lambda run: columns(run, most), tasks) for part in found]
     sizes, rows, data = (np.concatenate([part[k] for part in parts]) for k in range(3))
+    del parts
+    release_memory()
     starts = np.concatenate([[0], np.cumsum(sizes)])
     return sparse.csc_array((data, rows, starts.astype(np.int32 if starts[-1] < 2**31 else np.int64)), (n, n))
 

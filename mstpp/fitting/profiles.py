@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from mstpp.arrays import Array
-from mstpp.concave import curvature, maximise, maximise_pinned, objective, projected_step
+from mstpp.concave import curvature, maximise, maximise_pinned, objective, projected_step, row_runs
 
 # The 95% point of a chi-square with one degree of freedom.
 CRITICAL = 3.841458820694124
@@ -47,14 +47,21 @@ class Column:
             rest = weight.copy()
             rest[free] = 0
             extras = [(self.background, 1.0, self.count)] + [(design @ rest, cost @ rest, 1.0)] * bool(rest.any())
-            X, extra = design[:, free], np.column_stack([column for column, _, _ in extras])
-            if sparse.issparse(X) and X.shape[0] * X.shape[1] > _DENSE_ENTRIES:
-                X = sparse.hstack([X, sparse.csr_array(extra)], format="csr")
-            else:
-                X = np.hstack([X.toarray() if sparse.issparse(X) else X, extra])
+            X = self._relative(free, np.column_stack([column for column, _, _ in extras]))
             costs, start = (np.append(values[free], [e[k] for e in extras]) for k, values in ((1, cost), (2, weight)))
-            found.append(_profile(X * (1 / self.intensity)[:, None], costs, start, len(batch), len(free)))
+            found.append(_profile(X, costs, start, len(batch), len(free)))
         return np.concatenate(found, axis=1)
+
+    def _relative(self, free: Array, extra: Array) -> Any:
+        """Return the `free` columns of the design and then `extra`, as shares of each event's intensity."""
+        design, inverse = self.design, (1 / self.intensity)[:, None]
+        if sparse.issparse(design) and len(extra) * len(free) > _DENSE_ENTRIES:
+            return sparse.hstack([design[:, free], sparse.csr_array(extra)], format="csr") * inverse
+        X = np.empty((len(extra), len(free) + extra.shape[1]))
+        for run in row_runs(design, len(X)):
+            part = design[run][:, free].toarray() if sparse.issparse(design) else design[run].take(free, axis=1)
+            np.multiply(np.hstack([part, extra[run]]), inverse[run], out=X[run])
+        return X
 
     def _priority(self, tested: Array, allowed: Any, thorough: bool) -> Array:
         """Rank the sources that may take over from a dropped edge: those with weight, then those that may enter."""
@@ -85,8 +92,8 @@ def _profile(X: Any, cost: Array, start: Array, tested: int, background: int) ->
     top, rate = objective(X, cost, best)
     scale, shape = curvature(X, rate)
     scale, gradient = np.maximum(scale, 1e-6 * cost), (1 / rate) @ X - cost
-    shares = X[:, :tested] * (1 / rate)[:, None]
-    peak = shares.max(axis=0).toarray() if sparse.issparse(X) else shares.max(axis=0)
+    peaks = [(X[run, :tested] * (1 / rate[run])[:, None]).max(axis=0) for run in row_runs(X, len(rate))]
+    peak = peaks[0].toarray() if sparse.issparse(X) else np.max(peaks, axis=0)
 
     def refit(pinned: Array, values: Array, thetas: Array) -> tuple[Array, Array, Array]:
         each = np.arange(len(pinned))

@@ -11,12 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mstpp.arrays import Array, batches, bounds, ranges, spread
+from mstpp.arrays import Array, batches, bounds, locate, ranges, runs, spread
 from mstpp.events import Events
 from mstpp.events.projection import Projection
 
 # Small enough that a batch's work arrays stay in the cache.
 _BATCH = 1 << 17
+_LOOK_UPS = 1 << 12
 _MOST_CELLS_ACROSS = 1 << 16
 
 
@@ -121,17 +122,14 @@ class PairSearch:
         return float(bound.mean() * len(self.t) * (found + 1) / (bound[few].sum() + 1))
 
     def _runs(self, t: Array, xy: Array | None) -> tuple[Array, Array]:
-        first, last = np.searchsorted(self.t, t - self.max_lag), np.searchsorted(self.t, t)
+        first, last = locate(self.t, t - self.max_lag), locate(self.t, t)
         if self.xy is None or xy is None:
             return first[:, None], (last - first)[:, None]
-        key = self._cells(xy) * len(self.t)
-        # Sorted look-ups walk the list once instead of jumping about in it.
-        order = np.argsort(key + last)
         start, stop = np.empty((2, len(t), 3), np.int64)
-        for side in range(3):
-            cell = key[order] + (side - 1) * (self._shape[0] + 2) * len(self.t)
-            start[order, side] = np.searchsorted(self._keys, cell + first[order])
-            stop[order, side] = np.searchsorted(self._keys, cell + last[order])
+        for run in runs(len(t), _LOOK_UPS):
+            key = (self._cells(xy[run])[:, None] + np.arange(-1, 2) * (self._shape[0] + 2)) * len(self.t)
+            start[run] = locate(self._keys, key + first[run, None])
+            stop[run] = locate(self._keys, key + last[run, None], start[run], int((last[run] - first[run]).max()))
         return start, stop - start
 
     def _cells(self, xy: Array) -> Array:

@@ -1,0 +1,58 @@
+"""Group points into places: exact points, squares of a given side, or squares that hold a given crowd."""
+
+import numpy as np
+import pandas as pd
+
+from mstpp.arrays import Array, bounds, largest
+
+_LEVELS = 30
+
+
+def cells(xy: Array, side: float) -> Array:
+    """Number the square that holds each point, or with a side of 0 the point itself."""
+    points = np.floor((xy - bounds(xy)[0]) / side) if side else xy
+    return pd.factorize(points[:, 0] + 1j * points[:, 1])[0]
+
+
+def mostly_repeated(xy: Array) -> bool:
+    """Say whether the median point is shared with another."""
+    # Points repeat no more often than their x does, and that is far quicker to count.
+    return _crowd(_sizes(np.sort(xy[:, 0]))) > 1 and _crowd(np.bincount(cells(xy, 0))) > 1
+
+
+def squares(xy: Array, crowd: int) -> Array:
+    """Number each point's square, on the finest grid where the median point is one of `crowd` in its own."""
+    low, high = bounds(xy)
+    side = 1.001 * float((high - low).max()) / 2**_LEVELS or 1.0
+    # In Z-order, each square of each grid is one run, so a single sort serves them all.
+    code = _spaced((xy[:, 0] - low[0]) / side) | _spaced((xy[:, 1] - low[1]) / side) << 1
+    order = np.argsort(code)
+    code = code[order]
+
+    def sizes(level: int) -> Array:
+        return _sizes(code >> 2 * (_LEVELS - level))
+
+    chosen, square = sizes(largest(lambda level: _crowd(sizes(level)) >= crowd, 0, _LEVELS)), np.empty(len(xy), int)
+    square[order] = np.repeat(np.arange(len(chosen)), chosen)
+    return square
+
+
+def _spaced(values: Array) -> Array:
+    """Move each bit of the whole part of `values` to twice its position."""
+    bits = values.astype(np.int64)
+    for shift, mask in ((16, "0000FFFF"), (8, "00FF"), (4, "0F"), (2, "3"), (1, "5")):
+        bits |= bits << shift
+        bits &= int(mask * (16 // len(mask)), 16)
+    return bits
+
+
+def _sizes(ordered: Array) -> Array:
+    """Return the lengths of the runs of equal values."""
+    return np.diff(np.flatnonzero(ordered[1:] != ordered[:-1]), prepend=-1, append=len(ordered) - 1)
+
+
+def _crowd(sizes: Array) -> float:
+    """Return the size of the median point's group."""
+    tally = np.bincount(sizes)
+    points = np.cumsum(tally * np.arange(len(tally)))
+    return float(np.searchsorted(points, [(points[-1] + 1) // 2, points[-1] // 2 + 1]).mean())
