@@ -9,25 +9,21 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from mstpp.arrays import Array, bounds, spread
 from mstpp.events import Events
 from mstpp.machine import thread_map
-from mstpp.pairs.search import Pairs, PairSearch, by_cell
+from mstpp.pairs.excess import CLEAR, FAINT, Peak, strongest_excess
+from mstpp.pairs.search import Pairs, PairSearch
 from mstpp.records import Record
 
 _PAIRS_PER_EVENT = 200
 _PAIRS_ALWAYS_AFFORDABLE = 4_000_000
 # Among thousands of nodes nearly every pair is an edge of its own, which costs far more than a pair.
 _MOST_EDGES = 20_000_000
-_PAIRS_WITHOUT_EXCESS = 5
 _SAMPLED_PAIRS = 1_000_000
 _SIGNIFICANT = 3.0
-_CLEAR = 12.0
 _STEP = np.sqrt(2)
-# Below this ratio of pairs to chance, much of a kernel is too thin to be significant, so the support gets more pairs.
-_FAINT = 1.3
 _PAIRS_IF_FAINT = 60
 # Keeps limits and bin edges off the round values on which real lags and distances pile up.
 _OFF_ROUND = 1.00731
@@ -61,23 +57,25 @@ def choose_support(
     low = np.minimum([2.5 * events.clock.tick, 0.0 if xy is None else 8 * events.resolution], high) * _OFF_ROUND
     given = np.array([max_lag is not None, max_distance is not None or xy is None])
 
-    def grown(peak: _Peak) -> Array:
+    def grown(peak: Peak) -> Array:
         box = np.where(given, high / _OFF_ROUND, np.clip(peak.box, low, high))
         return box if given.all() else _grow(_Sample(events, xy, peak.even_times), box, ~given, low, high)
 
-    knox, in_time = _strongest_excess(events, xy, extent, np.minimum(high, [events.duration, extent]))
-    peak = knox if xy is not None and (knox.score > _CLEAR or in_time.score <= _CLEAR) else in_time
+    knox, in_time = strongest_excess(
+        events, xy, extent, np.minimum(high, [events.duration, extent]), most_pairs(events)
+    )
+    peak = knox if xy is not None and (knox.score > CLEAR or in_time.score <= CLEAR) else in_time
     box = grown(peak)
-    if peak is knox and knox.ratio < 2 and in_time.score > _CLEAR:
+    if peak is knox and knox.ratio < 2 and in_time.score > CLEAR:
         # Triggering as wide as the region barely shows when places are shuffled, so it gets a second look.
         wide = grown(in_time)
         both = np.maximum(box, wide)
         if PairSearch(events.t, xy, both[0], both[1], events.projection).estimate() <= most_pairs(events):
             box = both
-        elif knox.score < 3 * _CLEAR or (max_lag is None and box[0] > events.duration / 2):
+        elif knox.score < 3 * CLEAR or (max_lag is None and box[0] > events.duration / 2):
             # An excess that lasts as long as the window is a drift of the places, and has used up the pairs.
             peak, box = in_time, wide
-    if xy is not None and peak.ratio < _FAINT:
+    if xy is not None and peak.ratio < FAINT:
         enough = min(_PAIRS_IF_FAINT * len(events), _PAIRS_ALWAYS_AFFORDABLE / 4)
         for _ in range(3):
             if PairSearch(events.t, xy, box[0], box[1], events.projection).estimate() >= enough:
@@ -101,83 +99,6 @@ def choose_support(
     return Support(
         lag, distance, float(scale[0]), max(float(scale[1]), floor), first_lag, max(first_distance, floor * _OFF_ROUND)
     )
-
-
-@dataclass(frozen=False)
-class _Peak:
-    """A lag and distance, the evidence for an excess of pairs within them, and the ratio of those pairs to chance."""
-
-    box: Array
-    even_times: bool
-    score: float = 0.0
-    ratio: float = np.inf
-
-
-def _strongest_excess(events: Events, xy: Array | None, extent: float, high: Array) -> tuple[_Peak, _Peak]:
-    """Return where pairs most exceed those of shuffled places, and of evenly spaced times; failing that, a small box.
-
-    Pairs that share a grid cell stand in for pairs within a distance: they can be counted without being listed.
-    """
-    t, n = events.t, len(events)
-    child = spread(n, 12_000)
-    shortest = min(high[0] / 2, max(events.clock.tick, events.duration / n / 30))
-    lags = high[0] / 2.0 ** np.arange(1, min(30, int(np.log2(high[0] / shortest)) + 1) + 0.5)
-    first, last = np.searchsorted(t, t[child] - lags[:, None]), np.searchsorted(t, t[child])
-    affordable = most_pairs(events) / n * len(child) / 4
-
-    def best(observed: Array, expected: Array, distance: float, even_times: bool) -> _Peak:
-        ratio = (observed + 1) / (expected + 1)
-        # Counts vary more than Poisson's where the lag is a large part of the window, or children are sampled.
-        excess_variance = expected / len(child) * (lags / events.duration + 0.1 * (1 - len(child) / n))
-        score = (observed * np.log(ratio) - (observed - expected)) / (1 + excess_variance)
-        score = np.where((ratio > 1) & (observed <= affordable), score, 0.0)
-        k = score.argmax()
-        return _Peak(np.array([lags[k], distance]), even_times, score[k], ratio[k])
-
-    sides = 2 * high[1] / 2.0 ** np.arange(64)
-    sides = sides[sides > max(extent / 2**15, min(4 * events.resolution, high[1]))]
-    peaks, shares = [], {high[1]: 1.0}
-    if xy is not None:
-        offsets = np.ascontiguousarray((xy - bounds(xy)[0]).T)
-        counted = thread_map(lambda side: _cellmates(offsets / side, child, first, last), sides)
-        for side, (observed, others) in zip(sides, counted, strict=True):
-            peaks.append(best(observed, (last - first) @ others / (n - 1), side / 2, False))
-            shares[side / 2] = others.mean() / (n - 1)
-
-    def holding(share: float) -> float:
-        return min(shares, key=lambda distance: abs(np.log((shares[distance] + 1e-12) / share)))
-
-    knox = max(peaks, key=lambda peak: peak.score, default=_Peak(high, False))
-    if knox.ratio < _FAINT:
-        # A faint excess hardly fixes the distance. Start short, since the box can only grow.
-        knox.box[1] = min(knox.box[1], holding(0.2))
-    if knox.score <= _CLEAR:
-        share = np.sqrt(_PAIRS_WITHOUT_EXCESS / n)
-        knox = _Peak(np.array([min(share * events.duration, high[0]), holding(share)]), False)
-    expected = np.minimum(lags[:, None], t[child] - events.window[0]).sum(axis=1) * n / events.duration
-    in_time = best((last - first).sum(axis=1), expected, holding(0.2), True)
-    if in_time.score <= _CLEAR:
-        in_time = _Peak(np.array([_PAIRS_WITHOUT_EXCESS * events.duration / n, high[1]]), True)
-    return knox, in_time
-
-
-def _cellmates(position: Array, child: Array, first: Array, last: Array) -> tuple[Array, Array]:
-    """Count the events in each child's unit cell: in all from each row of `first` until `last`, and at any time."""
-    column, row = (position + 0.2873).astype(np.int64)
-    cell = column * 2**16 + row
-    # Only the children's cells matter, and they are few enough to sort by radix.
-    cell = pd.Index(np.unique(cell[child])).get_indexer(cell)
-    kept = cell >= 0
-    keys, rank, order = by_cell(cell[kept])[0], np.append(0, np.cumsum(kept)), np.argsort(cell[child], kind="stable")
-    base, observed = cell[child][order] * len(keys), np.zeros(len(first), np.int64)
-    stop = np.searchsorted(keys, base + rank[last[order]])
-    # The lags shorten from row to row, so a child with no cellmate at one has none at the next.
-    live = np.arange(len(child))
-    for k, earliest in enumerate(first):
-        start = np.searchsorted(keys, base[live] + rank[earliest[order[live]]])
-        observed[k] = (stop[live] - start).sum()
-        live = live[start < stop[live]]
-    return observed, np.bincount(cell[kept])[cell[child]] - 1
 
 
 @dataclass(frozen=False)
