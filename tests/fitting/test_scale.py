@@ -9,10 +9,10 @@ import pytest
 from distributed import Client, LocalCluster
 
 from experiments.scenes import sparse_network
-from mstpp import FitWarning, Hawkes
+from mstpp import Events, FitWarning, Hawkes
 from mstpp.backgrounds import Uniform
 from mstpp.fitting import checkpoint, narrowing, parentage
-from mstpp.kernels import Exponential, Gaussian
+from mstpp.kernels import Exponential, Gaussian, TimeHistogram
 from mstpp.pairs import blocks, engine, sweep
 from tests.scenes import one_way
 
@@ -149,3 +149,16 @@ def test_dask_workers_give_the_same_K_even_if_one_is_killed(events, fit):
     assert len(held) == 2
     assert min(held) > 0
     np.testing.assert_allclose(found.K.toarray(), fit.K.toarray(), atol=1e-9)
+
+
+@pytest.mark.parametrize("nodes", [16, 17, 182, 255, 256, 300])
+def test_the_sweep_is_right_at_each_width_of_its_edge_numbers(nodes):
+    rng = np.random.default_rng(nodes)
+    node = np.append(rng.integers(0, nodes, 400), [0, 0, nodes - 1, nodes - 1])
+    events = Events.from_arrays(np.arange(404.0), None, node, nodes=range(nodes))
+    K, channels = rng.random((nodes, nodes)), (blocks.Channel(TimeHistogram([0, 50], [1]), None),)
+    pairs = engine.PairEngine(events, blocks.Layout(nodes, channels, 50.0, None), 10**10)
+    pairs.set_background(np.ones(404))
+    found = pairs.sweep(K.T.ravel()[pairs.keys], np.ones(nodes), channels)
+    wanted = [1 + K[node[max(j - 50, 0) : j], node[j]].sum() / 50 for j in range(404)]
+    np.testing.assert_allclose(found.intensity, wanted)

@@ -70,3 +70,9 @@ def test_bins_are_never_finer_than_the_clock():
 def test_bad_parameters_are_named(build, cause):
     with pytest.raises(InputError, match=cause):
         build()
+
+
+def test_a_histogram_gives_a_long_array_what_it_gives_each_value():
+    kernel = TimeHistogram(EDGES, MASS)
+    lags = np.append(np.random.default_rng(0).uniform(0, 3, 1500), EDGES)
+    np.testing.assert_allclose(kernel.density(lags), [slow.time_density(kernel, lag) for lag in lags])
