@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 import mstpp
+from experiments.block_model import RATE, SPACE, TIME
 from experiments.common import print_table
 from experiments.scenes import shared_habits
 from mstpp import Hawkes
 from mstpp.arrays import Array
 from mstpp.backgrounds import AdaptiveKDE
-from mstpp.kernels import Exponential, Gaussian
 from mstpp.simulation import block_model
 
 RUNS = 20
@@ -21,7 +21,7 @@ RUNS = 20
 def blocks(seed: int) -> tuple[Array, mstpp.Events]:
     """Return K and the events of the synthetic benchmark of Yuan et al. (2019), section 4.1."""
     K = block_model(seed=seed).K.toarray()
-    found = mstpp.simulate(K, 0.2, Exponential(0.6), Gaussian(np.sqrt(0.3)), duration=250, seed=seed).events
+    found = mstpp.simulate(K, RATE, TIME, SPACE, duration=250, seed=seed).events
     return K, mstpp.Events.from_arrays(found.t, found.xy, found.node, nodes=range(len(K)), window=found.window)
 
 

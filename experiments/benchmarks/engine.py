@@ -1,13 +1,18 @@
 """The sweep and the whole fit against plain NumPy, and the sweep on two cores against one."""
 
+import pickle
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
 from time import perf_counter
+from typing import Any
 
+import jax
 import numpy as np
 
 import mstpp
 from experiments.benchmarks.baselines import FlatSweep, dense_em
-from experiments.benchmarks.harness import Row, isolated, timed
+from experiments.benchmarks.harness import Row, isolated, timed, worker
 from experiments.scenes import MAX_DISTANCE, MAX_LAG, sparse_network
 from mstpp.backgrounds import Uniform
 from mstpp.machine import memory_budget
@@ -16,17 +21,28 @@ from mstpp.pairs.engine import PairEngine
 
 # The dense program may stop this far below our log-likelihood.
 _SLACK = 0.5
+_TURNS = 41
 
 
 def sweep() -> Iterator[Row]:
-    one, (ours, pairs, flat) = isolated(_sweeps, False, cores=1).result[0], isolated(_sweeps, True, cores=2).result
+    with worker(cores=1) as on_one, worker(cores=2) as on_two:
+        pairs, stored, sent = on_two(_sizes).result
+        on_one(_sweep)
+        # Taking turns exposes both to the same changes in the machine's pace.
+        one, two = np.median([[call(_sweep).seconds for call in (on_one, on_two)] for _ in range(_TURNS)], axis=0)
+        flat = on_two(_flat_sweep).result
     each = 1e9 / pairs
     yield (
         "Histogram sweep against flat NumPy",
-        f"{flat / ours:.1f} times faster",
-        f"{ours * each:.2f} against {flat * each:.1f} ns for each of {pairs / 1e6:.0f} million pairs",
+        f"{flat / two:.1f} times faster",
+        f"{two * each:.1f} against {flat * each:.1f} ns for each of {pairs / 1e6:.0f} million pairs",
     )
-    yield "Sweep on two cores against one", f"{one / ours:.2f} times faster", f"{one * each:.2f} ns a pair on one"
+    yield "Sweep on two cores against one", f"{one / two:.2f} times faster", f"{one * each:.1f} ns a pair on one"
+    yield (
+        "Stored pairs",
+        f"{stored / pairs:.1f} bytes each",
+        f"A sweep moves {sent / 1e3:.0f} kB for each slice of time",
+    )
 
 
 def dense() -> Iterator[Row]:
@@ -38,19 +54,33 @@ def dense() -> Iterator[Row]:
     )
 
 
-def _sweeps(with_numpy: bool) -> tuple[float, int, float]:
+@cache
+def _scene() -> tuple[mstpp.Fit, PairEngine, tuple[Any, ...]]:
+    """Return a fit to a million events, its pairs, and the arguments of a sweep."""
     events = sparse_network(1_000_000)[1]
     fit = mstpp.Hawkes(background=Uniform(), max_lag=MAX_LAG, max_distance=MAX_DISTANCE, max_iterations=2).fit(events)
     channels = (Channel(fit.time, fit.space),)
     engine = PairEngine(events, Layout(len(fit.nodes), channels, MAX_LAG, MAX_DISTANCE), memory_budget(None))
     engine.set_background(fit.background_at_events)
-    K, counts = fit.K.T.toarray().ravel(), np.ones(len(fit.nodes))
-    ours, found = timed(lambda: engine.sweep(K, counts, channels), 15)
-    if not with_numpy:
-        return ours, engine.pairs, np.nan
-    flat, (log_intensity, _) = timed(FlatSweep(fit), 3)
-    np.testing.assert_allclose(found.log_intensity, log_intensity, rtol=1e-9)
-    return ours, engine.pairs, flat
+    return fit, engine, (fit.K.T.toarray().ravel(), np.ones(len(fit.nodes)), channels)
+
+
+def _sweep() -> float:
+    _, engine, arguments = _scene()
+    return engine.sweep(*arguments).log_intensity
+
+
+def _flat_sweep() -> float:
+    seconds, (log_intensity, _) = timed(FlatSweep(_scene()[0]), 3)
+    np.testing.assert_allclose(_sweep(), log_intensity, rtol=1e-9)
+    return seconds
+
+
+def _sizes() -> tuple[int, int, int]:
+    """Return the pairs, the bytes that hold them, and the bytes that a slice's sweep takes and gives back."""
+    _, engine, arguments = _scene()
+    stored = sum(array.nbytes for array in jax.live_arrays())
+    return engine.pairs, stored, len(pickle.dumps((arguments, replace(engine.sweep(*arguments), intensity=None))))
 
 
 def _both_fits() -> tuple[float, float, int]:

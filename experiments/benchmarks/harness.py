@@ -5,8 +5,9 @@ import os
 import subprocess
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -39,15 +40,23 @@ def timed(call: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return float(np.median(seconds)), result
 
 
-def isolated(function: Callable[..., Any], *arguments: Any, cores: int | None = None) -> Run:
-    """Call `function` in a new process, which may use only so many `cores`."""
+def isolated(function: Callable[..., Any], *arguments: Any) -> Run:
+    """Call `function` in a new process."""
+    with worker() as call:
+        return call(function, *arguments)
+
+
+@contextmanager
+def worker(cores: int | None = None) -> Iterator[Callable[..., Run]]:
+    """Start a process that may use only so many `cores`, and yield a way to call functions in it."""
     allowed = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, sorted(allowed)[:cores])
-    try:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            return pool.submit(_measured, function, arguments).result()
-    finally:
-        os.sched_setaffinity(0, allowed)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        os.sched_setaffinity(0, sorted(allowed)[:cores])
+        try:
+            pool.submit(int).result()
+        finally:
+            os.sched_setaffinity(0, allowed)
+        yield lambda function, *arguments: pool.submit(_measured, function, arguments).result()
 
 
 def _measured(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Run:

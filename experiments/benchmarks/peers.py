@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from mstpp.backgrounds import Uniform
 from mstpp.kernels import Exponential
 
 _TEMPORAL = mstpp.Hawkes.temporal(time=Exponential(DECAY, fixed=("rate",)), background=Uniform())
+_OURS = {"default": mstpp.Hawkes(), "temporal": _TEMPORAL}
 
 
 def peers() -> Iterator[Row]:
@@ -21,11 +23,11 @@ def peers() -> Iterator[Row]:
     if python is None:
         yield "Peers", "not run", "MSTPP_PEERS does not name their Python"
         return
-    small = _everyone(python, 100_000)
+    small = _everyone(python, 100_000, 1)
     others = ", ".join(f"{name} {small[name][1]:.2f}" for name in ("temporal", "intensify", "tick"))
     yield "Edge AUC on 100,000 events", f"{small['default'][1]:.3f}", others
 
-    found = _everyone(python, 1_000_000)
+    found = _everyone(python, 1_000_000, 5)
     default, temporal, intensify, tick = (found[name] for name in ("default", "temporal", "intensify", "tick"))
     yield (
         "Temporal fit against intensify",
@@ -36,21 +38,23 @@ def peers() -> Iterator[Row]:
     yield "Default fit against tick", f"{tick[0] / default[0]:.0f} times faster", f"tick takes {tick[0]:.0f} s"
 
 
-def _everyone(python: str, size: int) -> dict[str, tuple[float, float, float]]:
-    """Return each program's seconds, edge AUC and log-likelihood."""
+def _everyone(python: str, size: int, turns: int) -> dict[str, Any]:
+    """Return each program's median seconds, edge AUC and log-likelihood. tick, which takes minutes, runs once."""
     K, events = sparse_network(size)
-    found = {
-        name: isolated(_ours, model, size).result
-        for name, model in (("default", mstpp.Hawkes()), ("temporal", _TEMPORAL))
-    }
     with TemporaryDirectory() as folder:
         source, result = Path(folder, "events.npz"), Path(folder, "result.npz")
         np.savez(source, t=events.t - events.window[0], node=events.node, decay=DECAY, end=events.duration)
-        for peer in ("intensify", "tick"):
-            command([python, "-P", Path(__file__).with_name("peer_fit.py"), peer, source, result])
+
+        def run(name: str) -> tuple[float, float, float]:
+            if name in _OURS:
+                return isolated(_ours, _OURS[name], size).result
+            command([python, "-P", Path(__file__).with_name("peer_fit.py"), name, source, result])
             with np.load(result) as saved:
-                found[peer] = float(saved["seconds"]), auc(saved["K"], K), float(saved["log_likelihood"])
-    return found
+                return float(saved["seconds"]), auc(saved["K"], K), float(saved["log_likelihood"])
+
+        names = ("default", "intensify", "temporal")
+        medians = np.median([[run(name) for name in names] for _ in range(turns)], axis=0)
+        return dict(zip(names, medians, strict=True)) | {"tick": run("tick")}
 
 
 def _ours(model: mstpp.Hawkes, size: int) -> tuple[float, float, float]:
