@@ -26,9 +26,12 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Yield ``function(item)`` in order, using all cores and holding few results at once."""
-    workers = cores()
+def thread_map(function: Callable[[Item], Result], items: Iterable[Item], waits: bool = False) -> Iterator[Result]:
+    """Yield ``function(item)`` in order, using all cores and holding few results at once.
+
+    A function that `waits`, as for JAX's device, gets spare threads to keep the cores busy meanwhile.
+    """
+    workers = cores() + waits * (cores() + 1) // 2
     with ThreadPoolExecutor(workers) as pool:
         pending: deque[Future[Result]] = deque()
         for item in items:

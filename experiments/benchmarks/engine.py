@@ -1,7 +1,8 @@
 """The sweep and the whole fit against plain NumPy, and the sweep on two cores against one."""
 
 import pickle
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 from time import perf_counter
@@ -12,7 +13,7 @@ import numpy as np
 
 import mstpp
 from experiments.benchmarks.baselines import FlatSweep, dense_em
-from experiments.benchmarks.harness import Row, isolated, timed, worker
+from experiments.benchmarks.harness import Row, Run, isolated, timed, worker
 from experiments.scenes import MAX_DISTANCE, MAX_LAG, sparse_network
 from mstpp.backgrounds import Uniform
 from mstpp.machine import memory_budget
@@ -25,19 +26,24 @@ _TURNS = 41
 
 
 def sweep() -> Iterator[Row]:
-    with worker(cores=1) as on_one, worker(cores=2) as on_two:
-        pairs, stored, sent = on_two(_sizes).result
-        on_one(_sweep)
-        # Taking turns exposes both to the same changes in the machine's pace.
-        one, two = np.median([[call(_sweep).seconds for call in (on_one, on_two)] for _ in range(_TURNS)], axis=0)
-        flat = on_two(_flat_sweep).result
+    with worker(slice(0, 1)) as first, worker(slice(1, 2)) as second, worker(slice(0, 2)) as both:
+        pairs, stored, sent = both(_sizes).result
+        _at_once(first, second)
+        # Taking turns exposes all to the same changes in the machine's pace.
+        turns = [first], [second], [both], [first, second]
+        *ones, two, crowded = np.median([[_at_once(*turn) for turn in turns] for _ in range(_TURNS)], axis=0)
+        one, flat = np.mean(ones), both(_flat_sweep).result
     each = 1e9 / pairs
     yield (
         "Histogram sweep against flat NumPy",
         f"{flat / two:.1f} times faster",
         f"{two * each:.1f} against {flat * each:.1f} ns for each of {pairs / 1e6:.0f} million pairs",
     )
-    yield "Sweep on two cores against one", f"{one / two:.2f} times faster", f"{one * each:.1f} ns a pair on one"
+    yield (
+        "Sweep on two cores against one",
+        f"{one / two:.2f} times faster",
+        f"{one * each:.1f} ns a pair on one; two separate processes gain {2 * one / crowded:.2f} times",
+    )
     yield (
         "Stored pairs",
         f"{stored / pairs:.1f} bytes each",
@@ -52,6 +58,12 @@ def dense() -> Iterator[Row]:
         f"{theirs / ours:.0f} times faster",
         f"{ours:.2f} s against {theirs:.0f} s for {steps} steps",
     )
+
+
+def _at_once(*workers: Callable[..., Run]) -> float:
+    """Return the mean seconds of a sweep, when each of the `workers` does one at the same time."""
+    with ThreadPoolExecutor(len(workers)) as pool:
+        return float(np.mean(list(pool.map(lambda call: call(_sweep).seconds, workers))))
 
 
 @cache

@@ -47,11 +47,11 @@ def isolated(function: Callable[..., Any], *arguments: Any) -> Run:
 
 
 @contextmanager
-def worker(cores: int | None = None) -> Iterator[Callable[..., Run]]:
-    """Start a process that may use only so many `cores`, and yield a way to call functions in it."""
+def worker(cores: slice = slice(None)) -> Iterator[Callable[..., Run]]:
+    """Start a process that may use only these of the machine's `cores`, and yield a way to call functions in it."""
     allowed = os.sched_getaffinity(0)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        os.sched_setaffinity(0, sorted(allowed)[:cores])
+        os.sched_setaffinity(0, sorted(allowed)[cores])
         try:
             pool.submit(int).result()
         finally:

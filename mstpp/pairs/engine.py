@@ -107,7 +107,7 @@ class PairEngine:
 
     def _run(self, function: Callable[..., Any], jobs: Iterable[tuple[Any, ...]]) -> Iterable[Any]:
         if self._client is None:
-            return thread_map(lambda job: function(*job), jobs)
+            return thread_map(lambda job: function(*job), jobs, waits=True)
         return self._client.gather(self._keep(function, jobs))
 
 
