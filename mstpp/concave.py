@@ -15,6 +15,7 @@ from mstpp.arrays import Array, runs
 
 _RIDGE = 1e-9
 _TINY = 1e-300
+_STARVED = 1e-100
 _STALE = 0.15
 # Smaller problems afford a fresh Hessian at every step.
 _LARGE = 200_000
@@ -51,6 +52,10 @@ def curvature(X: Any, rate: Array) -> tuple[Array, Array]:
 def maximise(X: Any, cost: Array, theta: Array, tolerance: float = 1e-6, floor: Array | None = None) -> Array:
     """Return the maximiser, with exact zeros, by damped Newton steps from `theta`."""
     value, rate = objective(X, cost, theta, floor)
+    if (rate <= _STARVED).any():
+        # Newton's steps can only double a rate, so a start that leaves an event without a cause is lifted.
+        theta = theta + 0.01 / cost
+        value, rate = objective(X, cost, theta, floor)
     measured_at = None
     for _ in range(200):
         # The Hessian is the dear part, and an old one serves while the rates stay near where it was measured.
@@ -90,9 +95,11 @@ def maximise_pinned(
     values, gradients, scales = _expansion(X, cost, thetas)
     live, stuck = np.arange(len(pinned)), list[int]()
     steps, shortest, slack = (60, 1e-3, 1e-2) if X.shape[0] * X.shape[1] > _LARGE else (12, 0.05, 1e-3)
+    # With few events for each variable the Hessian is nearly singular, and further rounds only cycle.
+    rounds = _ROUNDS if X.shape[0] > 2 * X.shape[1] else 1
     for _ in range(steps):
         theta, gradient, scale, each = thetas[:, live], gradients[:, live], scales[:, live], np.arange(len(live))
-        step = projected_step(shape, theta * scale, gradient / scale, pinned[live])
+        step = projected_step(shape, theta * scale, gradient / scale, pinned[live], rounds)
         promise, gap = np.abs(np.einsum("mc,mc->c", gradient / scale, step)), top - values[live]
         near = promise < slack + 2e-3 * np.maximum(gap - 100, 0) + 0.05 * np.maximum(gap - _CERTAIN, 0)
 
@@ -133,14 +140,14 @@ def _expansion(X: Any, cost: Array, thetas: Array) -> tuple[Array, Array, Array]
     return value, gradient, np.maximum(np.sqrt(bend), 1e-6 * cost[:, None])
 
 
-def projected_step(shape: Array, theta: Array, gradient: Array, pinned: Array) -> Array:
+def projected_step(shape: Array, theta: Array, gradient: Array, pinned: Array, rounds: int = _ROUNDS) -> Array:
     """Return Newton's step for each column, with no variable below zero and the pinned one held.
 
-    A few rounds of the primal-dual active set method find the variables that end at zero. `shape` has a unit diagonal.
+    Some `rounds` of the primal-dual active set method find the variables that end at 0. `shape` has a unit diagonal.
     """
     movable = np.arange(len(shape))[:, None] != pinned
     free, step, live = movable & (theta + gradient > 0), np.zeros(theta.shape), np.arange(len(pinned))
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         step[:, live] = np.where(free | ~movable, 0.0, -theta)[:, live]
         # Each column's free variables go first, which keeps the systems small.
         used = np.argsort(~free[:, live].T, axis=1, kind="stable")[:, : free[:, live].sum(axis=0).max()]

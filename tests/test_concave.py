@@ -45,3 +45,8 @@ def test_a_tall_design_gives_what_a_general_optimiser_gives(form):
     values = maximise_pinned(form(X), cost, curvature(form(X), X @ best)[1], thetas, pinned)[1]
     assert top == pytest.approx(slow(None), abs=1e-3)
     np.testing.assert_allclose(values, [slow(held) for held in pinned], rtol=0, atol=1e-2)
+
+
+def test_a_start_that_leaves_an_event_without_a_cause_still_reaches_the_maximum():
+    X, cost = np.array([[1.0, 0], [3, 0], [0, 2]]), np.array([4.0, 0.5])
+    np.testing.assert_allclose(maximise(X, cost, np.array([1.0, 0])), [2, 1] / cost, rtol=1e-5)
