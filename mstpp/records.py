@@ -23,7 +23,12 @@ class Record:
     _classes: ClassVar[dict[str, type]] = {}
 
     def __init_subclass__(cls) -> None:
-        Record._classes[_name(cls)] = cls
+        name = _name(cls)
+        holder = Record._classes.get(name, cls)
+        # A user's class may be defined again, as when a notebook's cell is run twice.
+        if holder.__module__ != cls.__module__ and not name.startswith("user:"):
+            raise TypeError(f"{holder.__module__} already has a saved class called {name}. Choose another name.")
+        Record._classes[name] = cls
 
 
 UNSAVED = {"saved": False}
