@@ -16,7 +16,7 @@ import mstpp
 from experiments.common import output_path, print_table
 from mstpp import Hawkes, analysis, graph
 from mstpp.backgrounds.uniform import FittedUniform
-from mstpp.fitting.bayesian import BayesianHawkes
+from mstpp.fitting.bayesian.model import BayesianHawkes
 from mstpp.kernels import Exponential, Gaussian
 from mstpp.kernels.histogram import Histogram
 from mstpp.simulation import BlockNetwork, Simulation, block_model

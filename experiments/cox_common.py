@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from mstpp import DataWarning, Events, FitWarning, InputError, Region, simulate
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.cox import Covariates, CoxFit, CoxHawkes
 from mstpp.cox.background import CoxBackground
 from mstpp.cox.grid import Grid

@@ -8,7 +8,7 @@ import pandas as pd
 
 from experiments.common import print_table
 from experiments.cox_common import Process, mean_and_error, run_parts
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.cox import VAE, CoxHawkes
 from mstpp.cox.fields import correlation
 from mstpp.cox.training import paper_hyperpriors

@@ -6,7 +6,7 @@ from scipy import stats
 
 from experiments.common import output_path, print_table
 from experiments.cox_common import Process, checkerboard, onto_addresses, run_parts
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.cox import CoxFit, CoxHawkes
 from mstpp.cox.background import CoxBackground
 from mstpp.plots import cox as plots

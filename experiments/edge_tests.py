@@ -11,7 +11,7 @@ from experiments.block_model import RATE, SPACE, TIME
 from experiments.common import print_table
 from experiments.scenes import shared_habits
 from mstpp import Hawkes
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.backgrounds import AdaptiveKDE
 from mstpp.simulation import block_model
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 import mstpp
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.kernels import Exponential, Gaussian
 
 DECAY = 1.0

@@ -14,7 +14,7 @@ import shapely
 from experiments.common import data_path, print_table
 from experiments.unreported_common import CENTRES, city, errors, parameters
 from mstpp import Region
-from mstpp.events import read_polygons
+from mstpp.reading import read_polygons
 from mstpp.unreported import Correction, Districts, Parameters, correct, thin
 
 PAPER = parameters(100, 0.942, 0.2, 0.1)

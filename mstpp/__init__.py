@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 from mstpp.errors import DataWarning, FitWarning, InputError
 
 if TYPE_CHECKING:
-    from mstpp.events import Events, Region, read_events
+    from mstpp.events import Events, Region
     from mstpp.fitting import BayesianHawkes, Fit, Hawkes, load
+    from mstpp.reading import read_events
     from mstpp.simulation import simulate
 
 __version__ = "0.1.0"
@@ -29,7 +30,7 @@ __all__ = [
 _HOMES = {
     "Events": "events",
     "Region": "events",
-    "read_events": "events",
+    "read_events": "reading",
     "BayesianHawkes": "fitting",
     "Fit": "fitting",
     "Hawkes": "fitting",

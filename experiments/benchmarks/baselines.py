@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import mstpp
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.pairs.search import PairSearch
 
 

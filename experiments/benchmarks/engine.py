@@ -15,8 +15,8 @@ import mstpp
 from experiments.benchmarks.baselines import FlatSweep, dense_em
 from experiments.benchmarks.harness import Row, Run, isolated, timed, worker
 from experiments.scenes import MAX_DISTANCE, MAX_LAG, sparse_network
+from mstpp._core.machine import memory_budget
 from mstpp.backgrounds import Uniform
-from mstpp.machine import memory_budget
 from mstpp.pairs.blocks import Channel, Layout
 from mstpp.pairs.engine import PairEngine
 

@@ -13,7 +13,7 @@ import mstpp
 from experiments import planted
 from experiments.common import print_table
 from mstpp import analysis, graph
-from mstpp.machine import cores
+from mstpp._core.machine import cores
 
 SHAPES = [[(0, 1), (0, 2)], [(0, 2), (1, 2)], [(0, 1), (1, 2)], [(0, 1), (1, 2), (0, 2)]]
 

@@ -3,13 +3,13 @@
 Triggering is statistical association. None of these results is evidence against any person.
 """
 
-from mstpp.analysis.declustering import Declustering, DeclusteringScore, branching_interval, decluster
-from mstpp.analysis.friendship import ties
-from mstpp.analysis.groups import GroupFits, fit_groups
-from mstpp.analysis.narratives import Topics, topics
-from mstpp.analysis.network import EventNetwork, event_network
-from mstpp.analysis.retaliation import Patterns, patterns
-from mstpp.analysis.significance import MOTIF_THRESHOLDS, motifs
+from mstpp.analysis.decluster import Declustering, DeclusteringScore, branching_interval, decluster
+from mstpp.analysis.event_network import EventNetwork, event_network
+from mstpp.analysis.fit_groups import GroupFits, fit_groups
+from mstpp.analysis.motifs import MOTIF_THRESHOLDS, motifs
+from mstpp.analysis.patterns import Patterns, patterns
+from mstpp.analysis.ties import ties
+from mstpp.analysis.topics import Topics, topics
 
 __all__ = [
     "MOTIF_THRESHOLDS",

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from mstpp._core.machine import cores, memory_budget
 from mstpp.analysis.trees import ancestry
 from mstpp.backgrounds.base import Background, Evidence, Shape
 from mstpp.errors import DataWarning, FitWarning
 from mstpp.events import Events
-from mstpp.machine import cores, memory_budget
 
 if TYPE_CHECKING:
     from mstpp.fitting import Fit

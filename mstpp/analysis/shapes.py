@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mstpp.arrays import Array, ranges
+from mstpp._core.arrays import Array, ranges
 from mstpp.events import Events
 from mstpp.graph.matrices import entries, rows_of, strongest_in_rows
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mstpp.arrays import Array, bounds, largest
+from mstpp._core.arrays import Array, bounds, largest
 
 _LEVELS = 30
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 
 
 def ancestry(parent: Array, step: Array) -> tuple[Array, Array]:

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
+from mstpp._core.records import Record
 from mstpp.events import Events
-from mstpp.records import Record
 
 
 class FittedBackground(Record, ABC):

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from mstpp.arrays import Array, draw_within, spread
+from mstpp._core.arrays import Array, draw_within, spread
+from mstpp._core.machine import thread_map
+from mstpp._core.records import Record
 from mstpp.events import Region
-from mstpp.machine import thread_map
-from mstpp.records import Record
 
 # Beyond this many standard deviations a bump holds less than 1e-10 of its mass.
 REACH = 6.8

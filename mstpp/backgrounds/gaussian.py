@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from mstpp.arrays import Array, spread
+from mstpp._core.arrays import Array, spread
 from mstpp.backgrounds.base import Background, Evidence, Shape
 from mstpp.backgrounds.bumps import UNIFORM_SHARE, Bumps, bump_sums, bumps_in_reach
 from mstpp.backgrounds.separable import Separable

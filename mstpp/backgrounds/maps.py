@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from mstpp.arrays import Array, spread
+from mstpp._core.arrays import Array, spread
+from mstpp._core.machine import thread_map
+from mstpp._core.records import Record
 from mstpp.backgrounds.base import Evidence
 from mstpp.backgrounds.mixing import NEEDED_GAIN, Mixture
 from mstpp.backgrounds.tents import TentMap
 from mstpp.backgrounds.uniform import coverage
 from mstpp.events import Events, Region
-from mstpp.machine import thread_map
-from mstpp.records import Record
 
 _RATIO = 2.5
 _CROWDED = 12.0

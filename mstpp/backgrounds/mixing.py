@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mstpp.arrays import Array, spread
-from mstpp.concave import maximise, objective
+from mstpp._core.arrays import Array, spread
+from mstpp._core.concave import maximise, objective
 
 # The gain in log-likelihood that structure must bring. Chance alone brings a few units.
 NEEDED_GAIN = 12.0

@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 from scipy.linalg import toeplitz
 
-from mstpp.arrays import Array, spread
+from mstpp._core.arrays import Array, spread
 from mstpp.backgrounds.base import Evidence
 from mstpp.backgrounds.mixing import NEEDED_GAIN, Mixture
 from mstpp.backgrounds.timing import Steps, Timing

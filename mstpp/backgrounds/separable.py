@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.backgrounds.base import FittedBackground
 from mstpp.backgrounds.timing import Timing
 

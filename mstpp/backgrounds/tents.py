@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mstpp.arrays import Array, bounds, draw_within, runs, spread
+from mstpp._core.arrays import Array, bounds, draw_within, runs, spread
 
 _DENSE_KNOTS = 1 << 20
 # Places are worked through in runs that stay in the cache.

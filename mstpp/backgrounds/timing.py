@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mstpp.arrays import Array, groups
-from mstpp.records import Record
+from mstpp._core.arrays import Array, groups
+from mstpp._core.records import Record
 
 
 @dataclass(frozen=True, eq=False)

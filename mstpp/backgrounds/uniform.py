@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.backgrounds.base import Background, Evidence, FittedBackground, Shape
 from mstpp.events import Events, Region
 

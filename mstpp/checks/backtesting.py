@@ -8,14 +8,14 @@ from scipy import sparse
 from scipy.ndimage import gaussian_filter
 from scipy.special import pdtr
 
-from mstpp.arrays import Array, Seed
+from mstpp._core.arrays import Array, Seed
 from mstpp.checks.forecasting import CELLS, count_futures, summarise
 from mstpp.checks.grid import Grid
 from mstpp.checks.scores import continued, split
 from mstpp.errors import InputError, check_count, check_positive
 from mstpp.events import Events
 from mstpp.events.units import format_duration
-from mstpp.fitting.driver import Progress
+from mstpp.fitting.em.driver import Progress
 from mstpp.fitting.model import Hawkes
 
 _LEVEL = 0.9

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mstpp.arrays import Array, Seed, batches
+from mstpp._core.arrays import Array, Seed, batches
 from mstpp.checks.grid import Grid
 from mstpp.checks.rates import expected_between
 from mstpp.errors import InputError, check_count, check_positive

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.errors import InputError, check_positive
 from mstpp.events import Events, Region
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mstpp.arrays import Array, batches, ranges
+from mstpp._core.arrays import Array, batches, ranges
 from mstpp.errors import InputError
 from mstpp.events import Events
 from mstpp.fitting.result import Fit

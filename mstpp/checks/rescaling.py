@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import kolmogorov
 
-from mstpp.arrays import Array, Seed
+from mstpp._core.arrays import Array, Seed
 from mstpp.checks.rates import Triggered
 from mstpp.errors import InputError
 from mstpp.events import Events

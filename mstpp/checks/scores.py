@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.checks.rates import as_times, expected_between, rate_at
 from mstpp.errors import DataWarning, InputError
 from mstpp.events import Events

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from mstpp.arrays import Array, Seed
+from mstpp._core.arrays import Array, Seed
 from mstpp.checks.grid import Grid
 from mstpp.checks.rates import rate_at
 from mstpp.errors import InputError, check_positive

@@ -66,7 +66,7 @@ def command(
     """Fit a Hawkes model, and write the network, each event's parents and a report."""
     import mstpp
     from mstpp import analysis
-    from mstpp.machine import memory_budget
+    from mstpp._core.machine import memory_budget
     from mstpp.output import RESULT_FILES, check_folder, results_folder, write_csv, write_results
 
     _check_together(reading, text, topics, by, classes)

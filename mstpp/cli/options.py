@@ -79,7 +79,7 @@ class Reading:
         self, path: Path, *, places: bool = True, keep: Sequence[str] = (), like: "Events | None" = None
     ) -> "Events":
         """Read a file, and print what was guessed, used and left out. `keep` names columns for ``events.table``."""
-        from mstpp.events import read_events
+        from mstpp.reading import read_events
 
         settings = {field.name: getattr(self, field.name) for field in fields(self)}
         if self.node is not None and self.node.lower() == "none":

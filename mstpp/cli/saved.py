@@ -35,7 +35,7 @@ def with_table(
     fit: "Fit", path: Path, sheet: str | None, encoding: str | None, delimiter: str | None, header: bool | None
 ) -> "Fit":
     """Return the fit with every column of its input, as typed, which a saved fit does not hold."""
-    from mstpp.events.sources import open_table
+    from mstpp.reading.files.sources import open_table
 
     source = open_table(path, sheet=sheet, encoding=encoding, delimiter=delimiter, header=header)
     positions = range(len(source.names))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mstpp.atomic import whole_file
+from mstpp._core.atomic import whole_file
 from mstpp.errors import InputError, check_count
 
 if TYPE_CHECKING:

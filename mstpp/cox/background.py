@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mstpp.arrays import Array, draw_within
+from mstpp._core.arrays import Array, draw_within
 from mstpp.backgrounds.base import FittedBackground
 from mstpp.cox.grid import Grid
 from mstpp.cox.places import RepeatPlaces

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from mstpp.arrays import Array, batches, ranges
+from mstpp._core.arrays import Array, batches, ranges
 from mstpp.events import Region
 
 RINGS, SECTORS, KNOTS = 48, 32, 32

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
+from mstpp._core.records import Record
 from mstpp.errors import InputError
-from mstpp.events import Events, Region, read_polygons
-from mstpp.records import Record
+from mstpp.events import Events, Region
+from mstpp.reading import read_polygons
 
 # The share of a covariate's variance that the earlier ones leave unexplained.
 _REDUNDANT, _COLLINEAR = 1e-9, 0.05

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.cox import border
 from mstpp.cox.grid import Grid
 from mstpp.events import Events

@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
+from mstpp._core.records import Record
 from mstpp.errors import InputError, check_count
-from mstpp.records import Record
 
 # Added to the correlation's eigenvalues, which would otherwise be 0 to rounding and have no usable root.
 JITTER = 1e-6

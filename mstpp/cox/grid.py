@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
+from mstpp._core.records import Record
 from mstpp.cox.covariates import Covariates
 from mstpp.events import Region
-from mstpp.records import Record
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.cox import nuts
 from mstpp.cox.likelihood import smooth_parts
 from mstpp.cox.modes import Mode, best_mode, resized, triggering_is_evident

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypedDict, Unpack
 import jax
 from threadpoolctl import threadpool_limits
 
+from mstpp._core.records import UNSAVED, Record
 from mstpp.cox.cautions import cautions
 from mstpp.cox.covariates import Covariates, read_covariates
 from mstpp.cox.fields import VAE, Field, GaussianProcess
@@ -17,7 +18,6 @@ from mstpp.cox.scoring import OUTSIDE
 from mstpp.errors import DataWarning, FitWarning, InputError, check_count, check_positive, import_extra
 from mstpp.events import Events
 from mstpp.kernels import Exponential, Gaussian, SpaceKernel, TimeKernel
-from mstpp.records import UNSAVED, Record
 
 # K has a posterior for every pair of nodes, and each draw of it is kept.
 _MOST_NODES = 200

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.cox.likelihood import Parameters, with_parameters
 from mstpp.cox.priors import AXES, HYPERPARAMETERS
 from mstpp.cox.problem import Problem
@@ -50,7 +50,7 @@ def best_mode(problem: Problem) -> Mode:
     if not np.isfinite(mode.target.gradient(mode.x)[0]):
         raise InputError(
             "The posterior or its gradient is not finite at any start. Check the priors, and that a kernel of "
-            "your own is written with jax.numpy or mstpp.arrays.namespace."
+            "your own is written with jax.numpy."
         )
     for attempt in range(4):
         if (moved := resized(problem, mode, may_shrink=attempt < 2)) is None:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro.infer.hmc import hmc
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.cox.svi import Guide
 from mstpp.cox.target import Target, potential
 

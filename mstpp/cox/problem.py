@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.cox.covariates import Covariates
 from mstpp.cox.design import Parents, background_design, trigger_design
 from mstpp.cox.fields import GaussianProcess
@@ -15,9 +15,9 @@ from mstpp.cox.places import RepeatPlaces
 from mstpp.cox.priors import AXES, Scales, Structure
 from mstpp.cox.target import Data, Target
 from mstpp.events import Events, Region
+from mstpp.fitting.support.choice import choose_support
 from mstpp.kernels.histogram import Histogram
 from mstpp.pairs.search import PairSearch
-from mstpp.pairs.support import choose_support
 
 if TYPE_CHECKING:
     from mstpp.cox.model import CoxHawkes

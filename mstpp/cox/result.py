@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import logsumexp
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.cox.background import CoxBackground
 from mstpp.cox.grid import Grid
 from mstpp.cox.likelihood import smooth_parts, with_parameters
@@ -17,7 +17,7 @@ from mstpp.cox.places import RepeatPlaces
 from mstpp.cox.scoring import held_out_log_likelihoods
 from mstpp.errors import import_extra
 from mstpp.events import Events
-from mstpp.fitting.edge_tests import assess_edges
+from mstpp.fitting.edges.assessment import assess_edges
 from mstpp.fitting.result import Fit
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import jax
 import numpy as np
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.cox.design import Parents, background_design, trigger_design
 from mstpp.cox.likelihood import over_draws
 from mstpp.errors import DataWarning, InputError

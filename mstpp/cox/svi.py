@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.cox.priors import HYPERPARAMETERS
 from mstpp.cox.target import Target
 

@@ -14,7 +14,7 @@ import numpyro
 from numpyro.distributions import biject_to
 from numpyro.infer.util import log_density
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.cox.design import BackgroundDesign, TriggerDesign
 from mstpp.cox.likelihood import Parameters, Terms, terms
 from mstpp.cox.priors import Scales, Structure, parameters, priors

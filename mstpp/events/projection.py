@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mstpp.arrays import Array
-from mstpp.records import Record
+from mstpp._core.arrays import Array
+from mstpp._core.records import Record
 
 _EQUATOR_KM = 6378.137
 _ECCENTRICITY_SQUARED = 6.69437999014e-3

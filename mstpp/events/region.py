@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import shapely
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
+from mstpp._core.records import Record
 from mstpp.errors import InputError
-from mstpp.records import Record
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from mstpp.arrays import Array, spread
+from mstpp._core.arrays import Array, spread
 
 _HEAPED_SHARE = 0.2
 _HEAPS_PER_DAY = (1, 24, 48, 96)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
+from mstpp._core.records import UNSAVED, Record
 from mstpp.errors import InputError
 from mstpp.events.projection import Projection
 from mstpp.events.region import Region
 from mstpp.events.resolution import Clock, find_clock, find_resolution
-from mstpp.records import UNSAVED, Record
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,7 +2,7 @@
 
 from os import PathLike
 
-from mstpp.fitting.bayesian import BayesianHawkes
+from mstpp.fitting.bayesian.model import BayesianHawkes
 from mstpp.fitting.model import Hawkes
 from mstpp.fitting.result import Fit
 

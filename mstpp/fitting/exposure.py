@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.events import Events
 from mstpp.kernels import SpaceKernel, TimeKernel
 

@@ -11,17 +11,17 @@ import pandas as pd
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
+from mstpp._core.machine import memory_budget, release_memory
+from mstpp._core.records import Record
 from mstpp.backgrounds import GaussianBumps, Learnt
 from mstpp.backgrounds.base import Background
 from mstpp.errors import FitWarning, InputError, check_count, check_positive
 from mstpp.events import Events
 from mstpp.fitting.cautions import cautions
-from mstpp.fitting.checkpoint import Checkpoint
-from mstpp.fitting.driver import Driver, Progress
+from mstpp.fitting.em.checkpoint import Checkpoint
+from mstpp.fitting.em.driver import Driver, Progress
 from mstpp.fitting.result import Fit
 from mstpp.kernels import Exponential, Gaussian, RadialHistogram, SpaceKernel, TimeHistogram, TimeKernel
-from mstpp.machine import memory_budget, release_memory
-from mstpp.records import Record
 
 
 class Settings(TypedDict, total=False):

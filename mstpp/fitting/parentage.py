@@ -7,9 +7,9 @@ import jax
 import numpy as np
 from scipy import sparse
 
-from mstpp.arrays import Array, batches, ranges, runs, spread
+from mstpp._core.arrays import Array, batches, ranges, runs, spread
+from mstpp._core.machine import memory_budget, release_memory, thread_map
 from mstpp.fitting.exposure import Exposure
-from mstpp.machine import memory_budget, release_memory, thread_map
 from mstpp.pairs.blocks import Channel
 from mstpp.pairs.recursion import can_recurse, decayed_counts
 from mstpp.pairs.search import Pairs, PairSearch, offsets

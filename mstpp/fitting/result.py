@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mstpp.arrays import Array, spectral_radius
+from mstpp._core.arrays import Array, spectral_radius
+from mstpp._core.records import UNSAVED, Record
 from mstpp.backgrounds.base import FittedBackground
 from mstpp.errors import InputError
 from mstpp.events import Events
-from mstpp.fitting import edge_tests, parentage
+from mstpp.fitting import parentage
+from mstpp.fitting.edges import assessment
 from mstpp.kernels import SpaceKernel, TimeKernel
-from mstpp.records import UNSAVED, Record
 
 if TYPE_CHECKING:
     import networkx
@@ -197,7 +198,7 @@ class Fit(Record):
     @cached_property
     def edge_arrays(self) -> dict[str, Array]:
         """The columns of `edges`, with `source` and `target` as positions in `nodes`."""
-        return edge_tests.assess_edges(self) if self.stored_edges is None else self.stored_edges
+        return assessment.assess_edges(self) if self.stored_edges is None else self.stored_edges
 
     @cached_property
     def edges(self) -> pd.DataFrame:

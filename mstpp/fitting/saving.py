@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 
 from mstpp import __version__
-from mstpp.arrays import Array
-from mstpp.atomic import whole_file
+from mstpp._core.arrays import Array
+from mstpp._core.atomic import whole_file
+from mstpp._core.records import decode, encode
 from mstpp.errors import InputError
 from mstpp.fitting.result import Fit
-from mstpp.records import decode, encode
 
 FORMAT = 1
 
 _HEADER = "mstpp"
 # Importing these defines every class that a file may name. A file itself never chooses what is imported.
-_MODULES = ("mstpp.backgrounds", "mstpp.kernels", "mstpp.fitting.bayesian", "mstpp.cox")
+_MODULES = ("mstpp.backgrounds", "mstpp.kernels", "mstpp.fitting.bayesian.model", "mstpp.cox")
 _MOST_GROWTH = 100
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import betaln, digamma, entr, gammaln, softmax
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.graph.matrices import rows_of
 
 _STEPS = 200

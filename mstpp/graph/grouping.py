@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import entr
 
-from mstpp.arrays import Array, Seed
+from mstpp._core.arrays import Array, Seed
 from mstpp.errors import InputError, check_count
 from mstpp.graph.convert import to_igraph
 from mstpp.graph.factors import block_model, modularity, symmetric_nmf

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.errors import InputError, check_count
 
 

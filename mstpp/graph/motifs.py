@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mstpp.arrays import Array, Seed, batches
+from mstpp._core.arrays import Array, Seed, batches
+from mstpp._core.machine import spread_map
 from mstpp.errors import InputError, check_count
 from mstpp.graph.matrices import as_matrix, rows_of
 from mstpp.graph.rewiring import rewire, split_mutual
-from mstpp.machine import spread_map
 
 MOTIFS = ("out_star", "in_star", "chain", "feed_forward")
 _PATHS_AT_ONCE = 4_000_000

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.errors import DataWarning, InputError
 from mstpp.graph.matrices import as_matrix, entries, labels_of, rows_of, without_loops
 from mstpp.graph.truth import edge_columns, read_edges

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mstpp.arrays import Array, Seed
+from mstpp._core.arrays import Array, Seed
 from mstpp.errors import InputError, check_count
 from mstpp.graph.matrices import as_matrix, rows_of, without_loops
 

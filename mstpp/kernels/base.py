@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.optimize import brentq
 
-from mstpp.arrays import Array, in_double_precision
+from mstpp._core.arrays import Array, in_double_precision
+from mstpp._core.records import Record
 from mstpp.errors import InputError, check_positive
-from mstpp.records import Record
 
 
 @dataclass(frozen=True, eq=False)

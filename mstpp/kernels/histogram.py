@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.optimize import brentq
 
-from mstpp.arrays import Array, namespace
+from mstpp._core.arrays import Array, namespace
 from mstpp.errors import InputError, check_count
 from mstpp.kernels.base import Kernel, SpaceKernel, TimeKernel, in_any_direction
 from mstpp.kernels.binning import Binner

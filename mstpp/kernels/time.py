@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mstpp.arrays import Array, namespace
+from mstpp._core.arrays import Array, namespace
 from mstpp.kernels.base import TimeKernel
 
 

@@ -17,7 +17,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from mstpp.atomic import flush_to_disk
+from mstpp._core.atomic import flush_to_disk
 from mstpp.errors import InputError
 
 _LIST = ".mstpp-files.json"

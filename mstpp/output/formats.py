@@ -13,7 +13,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 import pandas as pd
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 
 _ROWS_AT_ONCE = 100_000
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mstpp import __version__, analysis, graph
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.events import Events
 from mstpp.output.formats import plain, write_csv, write_graphml, write_json
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from mstpp.arrays import Array, batches, ranges
+from mstpp._core.arrays import Array, batches, ranges
 from mstpp.events.projection import Projection
 from mstpp.kernels import SpaceKernel, TimeKernel
 from mstpp.kernels.binning import Binner

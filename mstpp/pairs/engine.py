@@ -13,10 +13,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mstpp.arrays import Array, spread
+from mstpp._core.arrays import Array, spread
+from mstpp._core.machine import thread_map
 from mstpp.errors import InputError
 from mstpp.events import Events
-from mstpp.machine import thread_map
 from mstpp.pairs.blocks import Channel, Layout, Shard, TimeSlice, build_shard, narrow_shard
 from mstpp.pairs.search import PairSearch
 from mstpp.pairs.sweep import Statistics, sweep_shard

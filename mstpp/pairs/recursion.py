@@ -12,11 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from mstpp.arrays import Array, batches
-from mstpp.concave import maximise
+from mstpp._core.arrays import Array, batches
+from mstpp._core.concave import maximise
+from mstpp._core.machine import thread_map
 from mstpp.events import Events
 from mstpp.kernels import Exponential
-from mstpp.machine import thread_map
 from mstpp.pairs.blocks import Channel
 from mstpp.pairs.sweep import Statistics
 

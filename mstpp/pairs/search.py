@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mstpp.arrays import Array, batches, bounds, locate, ranges, runs, spread
+from mstpp._core.arrays import Array, batches, bounds, locate, ranges, runs, spread
 from mstpp.events import Events
 from mstpp.events.projection import Projection
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.kernels.base import Kernel
 from mstpp.kernels.histogram import Histogram
 from mstpp.pairs.blocks import Channel, DiskArray, Layout, Shard, buffer_size

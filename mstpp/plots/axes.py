@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.errors import InputError
 from mstpp.events import Events, Region
 from mstpp.plots.shared import MUTED, PALETTE, label_text, outline

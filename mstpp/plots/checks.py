@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mstpp.arrays import spread
+from mstpp._core.arrays import spread
 from mstpp.checks import Forecast, SpaceResiduals, TimeResiduals, intensity
 from mstpp.checks.rates import as_times
 from mstpp.errors import InputError, check_count

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mstpp.arrays import Array, spread
+from mstpp._core.arrays import Array, spread
 from mstpp.cox.likelihood import with_parameters
 from mstpp.errors import InputError
 from mstpp.plots.shared import BACKGROUND, MUTED, PALETTE, TRIGGERED, label_text, outline

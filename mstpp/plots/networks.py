@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from mstpp import graph
-from mstpp.arrays import Array, Seed
+from mstpp._core.arrays import Array, Seed
 from mstpp.errors import InputError, check_count
 from mstpp.fitting.result import Fit
 from mstpp.graph.matrices import as_matrix, labels_of

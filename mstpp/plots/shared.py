@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.events import Region
 
 BACKGROUND, TRIGGERED, MUTED = "#3b6fb6", "#d9622b", "#8a919c"

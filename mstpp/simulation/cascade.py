@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.events import Region
 from mstpp.kernels import SpaceKernel, TimeKernel
 from mstpp.simulation.result import BACKGROUND, UNSEEN, check_size

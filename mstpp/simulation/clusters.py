@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mstpp.arrays import Array, Seed
+from mstpp._core.arrays import Array, Seed
 from mstpp.errors import InputError, check_positive
 from mstpp.events import Events, Region
 from mstpp.kernels import Gaussian, RadialHistogram, SpaceKernel

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import fft
 
-from mstpp.arrays import Array, Seed
+from mstpp._core.arrays import Array, Seed
 from mstpp.errors import InputError, check_count, check_positive
 from mstpp.simulation.independent import Domain, poisson
 from mstpp.simulation.result import BACKGROUND, Simulation, as_events, check_size, most_events

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from mstpp.arrays import Array, Seed, spectral_radius
+from mstpp._core.arrays import Array, Seed, spectral_radius
 from mstpp.backgrounds.base import FittedBackground
 from mstpp.backgrounds.uniform import FittedUniform
 from mstpp.errors import InputError

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mstpp.arrays import Array, Seed
+from mstpp._core.arrays import Array, Seed
 from mstpp.errors import InputError, check_positive
 from mstpp.events import Region
 from mstpp.simulation.result import BACKGROUND, Simulation, as_events, as_region, as_window, check_size, most_events

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from mstpp.arrays import Array, Seed, spectral_radius
+from mstpp._core.arrays import Array, Seed, spectral_radius
 from mstpp.errors import InputError, check_count, check_positive
 from mstpp.simulation.result import most_events
 

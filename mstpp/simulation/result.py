@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
+from mstpp._core.machine import memory_budget
 from mstpp.errors import InputError, check_positive
 from mstpp.events import Events, Region
-from mstpp.machine import memory_budget
 
 BACKGROUND = -1
 UNSEEN = -2

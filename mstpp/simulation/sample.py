@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from mstpp.arrays import Seed
+from mstpp._core.arrays import Seed
 from mstpp.errors import InputError, check_count
 from mstpp.kernels import Exponential, Gaussian
 from mstpp.simulation.hawkes import simulate

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mstpp.arrays import Seed
+from mstpp._core.arrays import Seed
 from mstpp.errors import InputError, check_count
 from mstpp.events import Events
 from mstpp.kernels import TimeKernel

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 
 STEPS = 3
 BATCH = 128

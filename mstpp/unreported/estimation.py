@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 from threadpoolctl import threadpool_limits
 
-from mstpp.arrays import Seed
+from mstpp._core.arrays import Seed
 from mstpp.backgrounds import Learnt, Uniform
 from mstpp.errors import DataWarning, FitWarning, InputError, check_count, import_extra
 from mstpp.events import Events, Region

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.errors import InputError
-from mstpp.events import Events, read_polygons
-from mstpp.events.sources import read_table
+from mstpp.events import Events
+from mstpp.reading import read_polygons
+from mstpp.reading.files.sources import read_table
 from mstpp.unreported.places import Centres
 from mstpp.unreported.reporting import Districts, check_rate
 

@@ -15,11 +15,11 @@ import numpy as np
 from scipy import stats
 from scipy.optimize import least_squares
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
+from mstpp._core.machine import thread_map
 from mstpp.events import Events
-from mstpp.machine import thread_map
+from mstpp.fitting.support.choice import choose_support
 from mstpp.pairs.search import PairSearch
-from mstpp.pairs.support import choose_support
 from mstpp.unreported.pair_counts import MOST_PAIRS, Bins, Counts
 from mstpp.unreported.process import Parameters, Sample, Scene, from_point, limits, to_point
 

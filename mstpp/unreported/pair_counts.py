@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from mstpp.arrays import Array, spread
+from mstpp._core.arrays import Array, spread
 from mstpp.events import Events
 from mstpp.pairs.search import PairSearch
 from mstpp.unreported.process import Sample

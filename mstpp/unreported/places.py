@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mstpp.arrays import Array, spread
+from mstpp._core.arrays import Array, spread
 from mstpp.backgrounds.tents import TentMap
 from mstpp.errors import InputError
 from mstpp.events import Events, Region

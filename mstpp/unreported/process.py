@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.events import Events, Region
 from mstpp.kernels import Exponential, Gaussian
 from mstpp.simulation.cascade import Brood, Cascade

@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from mstpp.arrays import Array, Seed, spread
+from mstpp._core.arrays import Array, Seed, spread
 from mstpp.errors import InputError
 from mstpp.events import Events, Region
 

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from mstpp.arrays import Seed
+from mstpp._core.arrays import Seed
 from mstpp.errors import InputError, check_count, check_positive
 from mstpp.events import Events
 from mstpp.unreported.process import Parameters, Scene

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
 from mstpp.simulation.cascade import Brood
 from mstpp.unreported.process import MEAN_OVER_SIGMA, Parameters, Sample
 

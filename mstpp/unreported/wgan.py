@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mstpp.arrays import Array
+from mstpp._core.arrays import Array
+from mstpp._core.machine import thread_map
 from mstpp.events import Events
-from mstpp.machine import thread_map
 from mstpp.unreported import critic as critics
 from mstpp.unreported.process import Parameters, Sample, Scene, from_point, limits, to_point
 from mstpp.unreported.streams import Tiling, gradient

@@ -9,7 +9,7 @@ from mstpp import InputError, analysis, graph
 from mstpp.analysis.refitting import _on_the_clock
 from mstpp.backgrounds import Uniform
 from mstpp.cox import CoxHawkes, GaussianProcess
-from mstpp.fitting.bayesian import BayesianHawkes
+from mstpp.fitting.bayesian.model import BayesianHawkes
 
 pytestmark = pytest.mark.filterwarnings("ignore::mstpp.FitWarning")
 

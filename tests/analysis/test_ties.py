@@ -1,3 +1,4 @@
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -57,8 +58,8 @@ def test_no_space_one_node_and_two_nodes():
 
 
 def test_many_nodes_and_a_venue_that_all_visit(monkeypatch):
-    monkeypatch.setattr("mstpp.analysis.friendship._MOST_CANDIDATES", 200_000)
-    monkeypatch.setattr("mstpp.analysis.friendship._PLACES_PER_AREA", 10_000)
+    monkeypatch.setattr(sys.modules["mstpp.analysis.ties"], "_MOST_CANDIDATES", 200_000)
+    monkeypatch.setattr(sys.modules["mstpp.analysis.ties"], "_PLACES_PER_AREA", 10_000)
     node = np.repeat(np.arange(6000), 4)
     venue = np.where(np.arange(len(node)) % 4, 1 + node // 2, 0)
     table = analysis.ties(visits(node, np.column_stack([venue, venue])), per_node=3)

@@ -12,7 +12,7 @@ import pytest
 import mstpp
 import mstpp.output
 from mstpp.cli import main
-from mstpp.fitting import checkpoint
+from mstpp.fitting.em import checkpoint
 from tests.scenes import ONE_WAY, one_way
 
 NAMES = np.array(list("abcde"))

@@ -8,9 +8,9 @@ from scipy.special import betaln, logsumexp, roots_genlaguerre
 
 import mstpp
 from mstpp.backgrounds import Uniform
-from mstpp.fitting import bayesian_design
-from mstpp.fitting.bayesian import BayesianHawkes
-from mstpp.fitting.bayesian_result import effective_draws, split_r_hat
+from mstpp.fitting.bayesian import design as bayesian_design
+from mstpp.fitting.bayesian.model import BayesianHawkes
+from mstpp.fitting.bayesian.result import effective_draws, split_r_hat
 from mstpp.kernels import AxisGaussian, Exponential, Gaussian, RadialHistogram, TimeHistogram
 
 pytestmark = pytest.mark.filterwarnings("ignore::mstpp.DataWarning", "ignore::mstpp.FitWarning")

@@ -8,7 +8,7 @@ import mstpp
 from mstpp import Hawkes
 from mstpp.backgrounds import Uniform
 from mstpp.backgrounds.uniform import FittedUniform
-from mstpp.fitting import edge_tests
+from mstpp.fitting.edges import assessment
 from mstpp.kernels import Exponential, Gaussian
 from mstpp.simulation import block_model
 from tests import slow
@@ -77,8 +77,8 @@ def test_among_many_nodes_only_candidates_are_refitted_and_no_discovery_is_lost(
     events = mstpp.simulate(K, 0.3, Exponential(1.0), Gaussian(0.02), duration=300, confine=True).events
     fit = Hawkes.parametric(background=Uniform()).fit(events)
     full = fit.edges.set_index(["source", "target"])
-    monkeypatch.setattr(edge_tests, "_ALL_REFITTED", 20)
-    found = edge_tests.assess_edges(fit)
+    monkeypatch.setattr(assessment, "_ALL_REFITTED", 20)
+    found = assessment.assess_edges(fit)
     full, refitted = full.loc[list(zip(found["source"], found["target"], strict=True))], found["refitted"]
     assert 0 < refitted.sum() < len(refitted) / 2
     assert np.all(found["p_value"][~refitted] == 1)

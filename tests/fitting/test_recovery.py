@@ -10,8 +10,8 @@ from experiments.edge_tests import blocks
 from experiments.scenes import shared_habits
 from mstpp import Hawkes
 from mstpp.backgrounds import AdaptiveKDE, GaussianBumps, Uniform
+from mstpp.fitting.support.choice import choose_support
 from mstpp.kernels import Exponential, Gaussian, PowerLaw, RadialPowerLaw, TimeKernel
-from mstpp.pairs.support import choose_support
 from tests.scenes import ONE_WAY, one_way
 
 

@@ -11,7 +11,8 @@ from distributed import Client, LocalCluster
 from experiments.scenes import sparse_network
 from mstpp import Events, FitWarning, Hawkes
 from mstpp.backgrounds import Uniform
-from mstpp.fitting import checkpoint, narrowing, parentage
+from mstpp.fitting import parentage
+from mstpp.fitting.em import checkpoint, narrowing
 from mstpp.kernels import Exponential, Gaussian, TimeHistogram
 from mstpp.pairs import blocks, engine, sweep
 from tests.scenes import one_way

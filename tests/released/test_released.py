@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import mstpp
+from mstpp._core.records import Record
 from mstpp.kernels import Exponential
-from mstpp.records import Record
 from tests.released import surface
 
 RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("*.json"))}

@@ -1,0 +1,1 @@
+"""What every layer shares: arrays, the machine, whole files, records and the concave solver."""

@@ -1,0 +1,181 @@
+"""Find the pairs of nodes between which tit-for-tat patterns occur more than chance allows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, stats
+
+from mstpp._core.arrays import Array, Seed
+from mstpp.analysis.columns import coded, column, named
+from mstpp.analysis.event_network import links
+from mstpp.analysis.refitting import refit, side_by_side, slim, worker_memory
+from mstpp.analysis.shapes import KEYS, PATTERNS, gaps, instances, node_sums, role_sums
+from mstpp.errors import InputError, check_count
+from mstpp.graph.matrices import rows_of
+from mstpp.graph.motifs import against_null, draw_samples
+
+if TYPE_CHECKING:
+    from mstpp.fitting import Fit
+
+_NEGLIGIBLE = 1e-5
+_LEAST_LISTED = 0.01
+_FEWEST_IN_BLOCK = 200
+_REACHES_IN_BLOCK = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns:
+    """Expected counts of retaliation patterns, and their likeliest instances.
+
+    Attributes
+    ----------
+    table : DataFrame
+        `pattern`, `a`, `b`, the `expected` count under P, and the mean `delay` and `distance` of the
+        response. With a null, also `null_mean`, `null_sd`, `z`, `p_value`, and ``excess = (expected -
+        null_mean) / sqrt(null_sd^2 + 1)``, by which the rows are ranked: a z-score that a fraction of
+        one event cannot inflate. The p-values are not corrected for the number of rows.
+    chains : DataFrame
+        `pattern`, `a`, `b`, `probability`, and the input rows `first_row`, `second_row` and `third_row`
+        (blank for a pattern of two events), in the order of `table`.
+    """
+
+    table: pd.DataFrame
+    chains: pd.DataFrame
+
+
+def patterns(
+    fit: "Fit",
+    *,
+    attacker: Any = None,
+    victim: Any = None,
+    samples: int = 39,
+    local: bool = True,
+    chains: int = 5,
+    seed: Seed = 0,
+    client: Any = None,
+    progress: Callable[[str, int, int | None], None] | None = None,
+) -> Patterns:
+    """Count who answers whom. Triggering is statistical association, and no evidence against any person.
+
+    ============ ============================================== ================================
+    Pattern      By node                                        With `attacker` and `victim`
+    ============ ============================================== ================================
+    repeat       a triggers a                                   a hits b, then a hits b
+    retaliation  a triggers b, which triggers a                 a hits b, then b hits a
+    spillover    a triggers b, which triggers a third node      a hits b, then b hits a third
+    pile_on      one event of a triggers b and a third node     a hits b, then a third hits b
+    ============ ============================================== ================================
+
+    The null shuffles the labels among the events and fits the model again, because a fitted K favours
+    whichever pairs happened to be close.
+
+    Parameters
+    ----------
+    fit : Fit
+    attacker, victim : columns of ``fit.events.table``, or one value for each input row
+        Give both or neither. An event with either one blank is in no pattern.
+    samples : int
+        The number of shuffles, each of which costs a fit; 0 for no null. They run on all cores, or a Dask `client`.
+    local : bool
+        Shuffle only within blocks of space and time that are large beside the kernels, so that nodes
+        roughly keep their territories and active periods.
+    chains : int
+        The most instances to list for each row of the table.
+    progress : callable, optional
+        Called with the stage's name, the samples done and their total.
+    """
+    if samples != 0:
+        check_count("samples", samples, least=2)
+    check_count("chains", chains, least=0)
+    events, labels, roles = fit.events, fit.events.labels, None
+    if (attacker is None) != (victim is None):
+        raise InputError("attacker and victim go together. Give both, or neither to use the nodes.")
+    if attacker is not None:
+        sides = [column(events, attacker, "attacker").astype(object), column(events, victim, "victim").astype(object)]
+        codes, labels = coded(pd.concat(sides, ignore_index=True))
+        roles = codes[: len(events)], codes[len(events) :]
+    size, found = len(labels), links(fit.P, _NEGLIGIBLE)
+    expected = _sums(found, found, events.node, roles, size)
+    expected = expected[expected >= _LEAST_LISTED]
+    keys = expected.index.to_numpy(np.int64)
+    table = pd.DataFrame(
+        {"pattern": keys // size**2, "a": keys // size % size, "b": keys % size, "expected": expected.to_numpy()}
+    )
+    for name, gap in zip(("delay", "distance"), gaps(events, rows_of(found), found.indices), strict=True):
+        if name == "delay" or events.xy is not None:
+            weighted = sparse.csr_array((found.data * gap, found.indices, found.indptr), found.shape)
+            table[name] = (
+                _sums(found, weighted, events.node, roles, size).reindex(keys, fill_value=0).to_numpy()
+                / table["expected"]
+            )
+
+    if samples:
+        block = _blocks(fit) if local else np.zeros(len(events), int)
+        # With one node, labels cannot change the fit.
+        held = found if len(events.nodes) == 1 else None
+        with side_by_side():
+            sample = partial(_shuffled, slim(fit), held, block, roles, size, keys, worker_memory(client))
+            scores = against_null(expected.to_numpy(), np.array(draw_samples(sample, samples, seed, client, progress)))
+        table = table.assign(**{name: scores[name] for name in ("null_mean", "null_sd", "z", "p_value")})
+        table["excess"] = (table["expected"] - table["null_mean"]) / np.hypot(table["null_sd"], 1)
+    table = table.sort_values("excess" if samples else "expected", ascending=False, kind="stable", ignore_index=True)
+
+    listed = instances(found, events.node, roles).sort_values("probability", ascending=False, kind="stable")
+    listed = table[KEYS].merge(listed.groupby(KEYS).head(chains), on=KEYS)
+    for name in ("first", "second", "third"):
+        position = listed.pop(name).to_numpy(int)
+        listed[f"{name}_row"] = pd.arrays.IntegerArray(events.row[position].astype(np.int64), position < 0)
+    return Patterns(_labelled(table, labels), _labelled(listed, labels))
+
+
+def _sums(
+    found: sparse.csr_array, last: sparse.csr_array, node: Array, roles: tuple[Array, Array] | None, size: int
+) -> pd.Series:
+    return node_sums(found, last, node, size) if roles is None else role_sums(last, *roles, size)
+
+
+def _labelled(table: pd.DataFrame, labels: Array) -> pd.DataFrame:
+    ends = {end: named(labels, table[end].to_numpy(int)) for end in "ab"}
+    return table.assign(pattern=np.array(PATTERNS)[table["pattern"].to_numpy(int)], **ends)
+
+
+def _blocks(fit: "Fit") -> Array:
+    """Halve the events again and again along their longest side, measured in the kernels' mean reach."""
+    events, axes = fit.events, [fit.events.t / fit.mean_lag]
+    if events.xy is not None and fit.mean_distance:
+        axes.extend(events.xy.T / fit.mean_distance)
+    points, block = np.column_stack(axes), np.zeros(len(events), int)
+    pending, count = [np.arange(len(events))], 0
+    while pending:
+        members = pending.pop()
+        sides = 2 * stats.iqr(points[members], axis=0)
+        along = points[members, sides.argmax()]
+        low = along <= np.median(along)
+        if sides.max() >= 2 * _REACHES_IN_BLOCK and len(members) >= 2 * _FEWEST_IN_BLOCK and not low.all():
+            pending += [members[low], members[~low]]
+        else:
+            block[members], count = count, count + 1
+    return block
+
+
+def _shuffled(
+    fit: "Fit",
+    held: sparse.csr_array | None,
+    block: Array,
+    roles: tuple[Array, Array] | None,
+    size: int,
+    keys: Array,
+    memory: int | None,
+    seed: int,
+) -> Array:
+    """Return the expected counts for `keys` after each event takes the labels of another in its block."""
+    donor = np.empty(len(block), int)
+    donor[np.argsort(block, kind="stable")] = np.lexsort((np.random.default_rng(seed).random(len(block)), block))
+    events = replace(fit.events, node=fit.events.node[donor])
+    found = links(refit(fit, events, memory, warm=False).P, _NEGLIGIBLE) if held is None else held
+    moved = None if roles is None else (roles[0][donor], roles[1][donor])
+    return _sums(found, found, events.node, moved, size).reindex(keys, fill_value=0).to_numpy()

@@ -1,0 +1,209 @@
+"""The network Hawkes process of Linderman and Adams (2014): a spike-and-slab prior on K."""
+
+import warnings
+from dataclasses import dataclass, field, fields, replace
+from itertools import count
+from os import PathLike
+from time import perf_counter
+from typing import Any
+
+import jax
+import numpy as np
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+from mstpp._core.machine import memory_budget, thread_map
+from mstpp.errors import FitWarning, InputError, check_count, check_positive
+from mstpp.events import Events
+from mstpp.fitting.bayesian.design import arrange
+from mstpp.fitting.bayesian.kernels import mean_kernel
+from mstpp.fitting.bayesian.result import BayesianFit, summarise_edges
+from mstpp.fitting.bayesian.sampler import Chain, Draws, Prior
+from mstpp.fitting.cautions import cautions
+from mstpp.fitting.em.driver import Progress
+from mstpp.fitting.model import Hawkes
+from mstpp.fitting.result import Fit
+from mstpp.kernels import Exponential, Gaussian, SpaceKernel, TimeKernel
+from mstpp.kernels.histogram import Histogram
+
+_KEPT_MASS = 0.999
+_MOST_R_HAT = 1.1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BayesianHawkes(Hawkes):
+    """A Hawkes model in which each edge exists or not, fitted by Gibbs sampling.
+
+    ``K[u, v] = A[u, v] * W[u, v]``, where ``A ~ Bernoulli(edge_probability)`` and ``W`` is gamma with
+    shape `weight_shape` and mean `mean_weight`. An EM fit sets the support and the background's shape;
+    A, W, the kernels and each node's background rate are sampled. Every setting of `Hawkes` applies,
+    except `shrinkage`. The kernels default to an exponential and a Gaussian.
+
+    Parameters
+    ----------
+    edge_probability, mean_weight : float, optional
+        By default both are learnt, apart for a node's edge to itself and for other edges.
+    weight_shape : float
+        1 makes the weights exponential. Larger values rule out edges that exist but are tiny.
+    draws, warmup : int
+        The sweeps that each chain keeps, and those that it discards first.
+    chains : int
+        They start in turn from the EM fit and from a network with no edges.
+    seed : int
+    """
+
+    time: TimeKernel = field(default_factory=Exponential)
+    space: SpaceKernel | None = field(default_factory=Gaussian)
+    edge_probability: float | None = None
+    mean_weight: float | None = None
+    weight_shape: float = 1.0
+    draws: int = 400
+    warmup: int = 150
+    chains: int = 2
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.shrinkage != 0:
+            raise InputError("The Bayesian model takes no shrinkage, since its prior shrinks K already. Drop it.")
+        check_positive("weight_shape", self.weight_shape)
+        for name in ("edge_probability", "mean_weight"):
+            if getattr(self, name) is not None:
+                check_positive(name, getattr(self, name))
+        if self.edge_probability is not None and self.edge_probability >= 1:
+            raise InputError(f"edge_probability must be below 1, but it is {self.edge_probability!r}.")
+        for name, least in (("draws", 4), ("warmup", 0), ("chains", 1), ("seed", 0)):
+            check_count(name, getattr(self, name), least)
+
+    def fit(
+        self,
+        events: Events,
+        *,
+        start: Fit | None = None,
+        memory: float | str | None = None,
+        max_parents: int | None = None,
+        checkpoint: str | PathLike[str] | None = None,
+        client: Any = None,
+        progress: Progress | None = None,
+    ) -> BayesianFit:
+        """Sample the posterior. The arguments are those of `Hawkes.fit`.
+
+        `start`, `checkpoint` and `client` serve the EM fit alone. The sampler runs in this process,
+        and refuses pairs that do not fit in `memory`.
+        """
+        began, report = perf_counter(), progress or (lambda *_: None)
+        plain = Hawkes(**{item.name: getattr(self, item.name) for item in fields(Hawkes)})
+        with warnings.catch_warnings():
+            # They would describe a fit that the user never sees.
+            warnings.filterwarnings("ignore", category=UserWarning)
+            first = plain.fit(
+                events,
+                start=start,
+                memory=memory,
+                max_parents=max_parents,
+                checkpoint=checkpoint,
+                client=client,
+                progress=progress,
+            )
+        fit = self._sample(self._trimmed(first), report)
+        # The prior, not chance, sets how many weights are positive, and the chains have their own test.
+        found = list(cautions(replace(fit, shrinkage=1.0)))
+        worst = fit.posterior.loc[fit.posterior["r_hat"].idxmax()]
+        if worst["r_hat"] > _MOST_R_HAT:
+            message = (
+                f"The chains disagree: R-hat is {worst['r_hat']:.2f} for {worst['parameter']}, and should be below "
+                f"{_MOST_R_HAT}. Treat the probabilities as rough, or raise draws and warmup."
+            )
+            found.append(FitWarning(message))
+        for warning in found:
+            warnings.warn(warning, stacklevel=2)
+        return replace(
+            fit,
+            converged=bool(worst["r_hat"] <= _MOST_R_HAT),
+            warnings=tuple(map(str, found)),
+            seconds={"fit": perf_counter() - began},
+        )
+
+    def _trimmed(self, fit: Fit) -> Fit:
+        """Cut a support that the user did not set where the kernels have almost nothing left: pairs cost time."""
+
+        def cut(which: int, limit: float) -> float:
+            kernels: Any = [fit.kernels(own)[which] for own in (False, True)]
+            if isinstance(kernels[0], Histogram):
+                return limit
+            with jax.enable_x64(True):
+                return min(limit, max(kernel.quantile(_KEPT_MASS) for kernel in kernels))
+
+        max_distance = fit.max_distance and (self.max_distance or cut(1, fit.max_distance))
+        return replace(fit, max_lag=self.max_lag or cut(0, fit.max_lag), max_distance=max_distance)
+
+    def _sample(self, start: Fit, progress: Progress) -> BayesianFit:
+        events, done = start.events, count(1)
+        allowed = None if self.mask is None else self.allowed(events)
+        isotropic = start.space is None or start.space.isotropic
+        # Each chain has its own work arrays, as long as the pairs.
+        budget = memory_budget(start.memory) / (0.5 + self.chains / 4)
+        design = arrange(events, start.max_lag, start.max_distance, isotropic, self.symmetric, allowed, budget)
+        prior, total = Prior(self.edge_probability, self.mean_weight, self.weight_shape), self.warmup + self.draws
+        streams = np.random.default_rng(self.seed).spawn(self.chains)
+        chains = [Chain(start, design, prior, rng, empty=k % 2 == 1) for k, rng in enumerate(streams)]
+
+        def run(chain: Chain) -> Draws:
+            return chain.run(self.warmup, self.draws, lambda: progress("sampling", next(done), total * self.chains))
+
+        with threadpool_limits(1):
+            return self._result(chains[0], list(thread_map(run, chains)))
+
+    def _result(self, chain: Chain, kept: list[Draws]) -> BayesianFit:
+        start, design, n = chain.start, chain.design, len(chain.start.events)
+        probability, counts, p_pair, p_background = (
+            np.mean([getattr(draws, name) for draws in kept], axis=0)
+            for name in ("probability", "counts", "p_pair", "p_background")
+        )
+        weights = sparse.vstack([row for draws in kept for row in draws.weights], format="csr").tocsc()
+        edges = summarise_edges(design, weights, probability, len(kept))
+        K = sparse.csr_array((edges["weight"], (edges["source"], edges["target"])), start.K.shape)
+        K.eliminate_zeros()
+        order = np.lexsort((-edges["weight"], edges["p_value"]))
+        order = order[edges["weight"][order] > 0]
+
+        sampled = [kernels for draws in kept for kernels in draws.kernels]
+        kernels = [
+            [mean_kernel([draw[k][part] for draw in sampled]) for part in (0, 1)] for k in range(len(chain.kernels))
+        ]
+        own = kernels[1] if len(kernels) > 1 else (None, None)
+        mean = np.zeros(len(design.loop))
+        mean[design.tie] = edges["weight"]
+        chain.move_to(mean, counts, kernels)
+        intensity, background = chain.intensity(), start.background_counts
+
+        child, every = np.repeat(design.cell_child, np.diff(design.cell_starts)), np.arange(n)
+        listed = np.flatnonzero(p_pair)
+        if start.max_parents is not None:
+            listed = listed[np.lexsort((-p_pair[listed], child[listed]))]
+            listed = listed[np.arange(len(listed)) - np.searchsorted(child[listed], child[listed]) < start.max_parents]
+        ends = np.append(design.parent[listed], every), np.append(child[listed], every)
+        factors = np.divide(counts, background, out=np.zeros(len(background)), where=background > 0)
+        return BayesianFit(
+            events=start.events,
+            model=self,
+            K=K,
+            time=kernels[0][0],
+            space=kernels[0][1],
+            self_time=own[0],
+            self_space=own[1],
+            background=start.background.scaled(factors),  # type: ignore[attr-defined]
+            max_lag=start.max_lag,
+            max_distance=start.max_distance,
+            background_at_events=chain.counts[start.events.node] * chain.shape,
+            intensity_at_events=intensity,
+            log_likelihood=chain.log_likelihood(intensity),
+            max_parents=start.max_parents,
+            memory=start.memory,
+            stored_P=sparse.csc_array((np.append(p_pair[listed], p_background), ends), (n, n)),
+            stored_edges={name: values[order] for name, values in edges.items()},
+            trace={
+                name: np.array([[sweep[name] for sweep in draws.trace] for draws in kept], float)
+                for name in kept[0].trace[0]
+            },
+        )

@@ -1,0 +1,1 @@
+"""Expectation-maximisation: where it starts, its step, and the driver."""

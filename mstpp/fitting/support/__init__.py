@@ -1,0 +1,1 @@
+"""Which pairs of events can be parent and child."""

@@ -1,0 +1,99 @@
+"""The report: one HTML file that opens offline. Python prepares bounded tables, and the page draws them."""
+
+import base64
+import hashlib
+import platform
+import re
+from collections.abc import Mapping
+from importlib import metadata, resources
+from typing import Any
+
+import jinja2
+import numpy as np
+from markupsafe import Markup
+
+from mstpp import __version__
+from mstpp._core.arrays import Seed
+from mstpp.errors import InputError
+from mstpp.fitting.result import Fit
+from mstpp.output.report import data as report_data
+from mstpp.output.report import posterior as report_posterior
+from mstpp.output.report import text as report_text
+from mstpp.output.report.checks import run_checks
+from mstpp.plots.shared import label_text
+
+_SCRIPTS = ("charts.js", "network.js", "table.js", "figures.js", "background.js")
+_LIBRARIES = ("numpy", "scipy", "jax", "pandas")
+_MOST_LISTED = 60
+
+
+def report_html(
+    fit: Fit,
+    *,
+    command: str | None = None,
+    summary: Mapping[str, Any] | None = None,
+    communities: Any = None,
+    seed: Seed = 0,
+) -> str:
+    """Return the page that `mstpp fit` writes as ``report.html``. Save it as UTF-8.
+
+    Its size is bounded: a large fit shows its surest edges and busiest nodes, and says so.
+
+    Parameters
+    ----------
+    fit : Fit
+    command : str, optional
+        The command that reproduces the fit.
+    summary : mapping, optional
+        The contents of ``summary.json``, for its further warnings and scores.
+    communities : (nodes,) int array, optional
+        Each node's community, or -1. It colours the network and orders K.
+    seed : int
+        For the checks of the fit.
+    """
+    events, summary = fit.events, summary or {}
+    groups = np.full(len(events.nodes), -1) if communities is None else np.asarray(communities)
+    if groups.shape != (len(events.nodes),) or groups.dtype.kind not in "iu":
+        raise InputError(f"communities must be one whole number for each of the {len(events.nodes):,} nodes.")
+    checks, kernels = run_checks(fit, seed), report_data.kernels(fit)
+    data = report_data.network(fit, groups) | {
+        "kernels": kernels,
+        "timeline": report_data.timeline(fit),
+        "map": report_data.event_map(fit),
+        "cox": report_posterior.background(fit),
+        "qq": checks.qq,
+        "residuals": checks.cells,
+    }
+    folder = resources.files("mstpp.output.report") / "page"
+    script = "\n".join((folder / name).read_text("utf-8") for name in _SCRIPTS)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters |= {"count": "{:,}".format, "number": report_text.number, "label": label_text}
+    environment.filters["options"] = _options_as_code
+    page = environment.from_string((folder / "report.html.j2").read_text("utf-8")).render(
+        fit=fit,
+        events=events,
+        data=data,
+        checks=checks,
+        text=report_text.describe(fit, checks, kernels, report_posterior.findings(fit)),
+        warnings=list(dict.fromkeys([*events.warnings, *fit.warnings, *summary.get("warnings", ())]))[:_MOST_LISTED],
+        truth={name: score for name, score in (summary.get("truth") or {}).items() if isinstance(score, Mapping)},
+        test_score=summary.get("test_log_likelihood"),
+        posterior=report_posterior.parameters(fit),
+        command=command,
+        versions={"mstpp": __version__, "Python": platform.python_version()}
+        | {name: metadata.version(name) for name in _LIBRARIES},
+        style=(folder / "report.css").read_text("utf-8"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+    # A file name or a message may hold bytes that UTF-8 cannot carry.
+    return re.sub("[\ud800-\udfff]", "\ufffd", page)
+
+
+def _options_as_code(text: str) -> Markup:
+    """Keep an option such as --keep-far on one line."""
+    parts = re.split(r"(?<!\S)(--[a-z][a-z-]*)", text)
+    return Markup().join(Markup("<code>{}</code>").format(part) if k % 2 else part for k, part in enumerate(parts))

@@ -1,0 +1,1 @@
+"""From columns of dates, clock times or numbers to one time for each row."""

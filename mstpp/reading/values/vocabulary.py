@@ -1,0 +1,79 @@
+"""The headers that people give to who, when and where. A higher rank is a better claim to the role."""
+
+from mstpp.reading.values.cells import tokens
+
+
+def _set(words: str) -> set[str]:
+    return set(words.split())
+
+
+_NODES = {
+    4: "node nodes nodeid nodelabel nodename",
+    3: "user userid uid username actor actorid gang gangid person personid who agent agentid entity sender mark label "
+    "dyad dyadname account accountid author usuario",
+    2: "primarytype eventtype crimetype offensetype offencetype incidenttype offensecategory offencecategory species",
+    1: "type category kind class offense offence crime group tipo typ delito delikt",
+}
+_SUBJECTS = _set("primary event crime crm offense offence ofns incident complaint call cd id")
+_TIMES = _set("t time timestamp datetime ts when times zeit hora heure epoch unixtime")
+_DATES = _set("date dates datum fecha dt")
+_HAPPENING = _set("occ occur occurred occurrence event incident hecho")
+_BEGINNING = _HAPPENING | _set("start started begin from fr first origin checkin")
+_PAPERWORK = _set("end ended to last due updated update modified edited closed loaded exported birth prec")
+_REPORTING = _set("report reported rpt rptd entered")
+CLOCK_WORDS = _set("time tm hhmm hrmn hora heure zeit uhrzeit")
+DATE_WORDS = _DATES | {"day", "data"}
+PART_NAMES = (
+    _set("year yr yyyy iyear jahr an annee ano anio"),
+    _set("month mon mo imonth monat mois mes"),
+    _set("day dd dy iday tag jour dia"),
+    _set("hour hr hh hours stunde"),
+    _set("minute min mi minutes minuto"),
+    _set("second sec ss seconds sekunde"),
+)
+_AXES = {
+    "lat": {"lat", "latitude", "latitud", "breite", "breitengrad"},
+    "lon": {"lon", "lng", "long", "longitude", "longitud", "lange", "langengrad"},
+    "x": {"x", "easting", "east", "xcoord", "xcoordinate"},
+    "y": {"y", "northing", "north", "ycoord", "ycoordinate"},
+}
+_FILLERS = {"coord", "coordinate", "coords", "point", "pos", "deg", "degrees", "dd", "wgs", "84", "km", "m", "decimal"}
+
+
+def node_rank(name: str) -> float:
+    """Return up to 2 for a kind of event, 3 or 4 for an actor, and 0 for any other header."""
+    parts = tokens(name)
+    rest = set(parts) - _SUBJECTS
+    kind = 2 if rest in ({"type"}, {"category"}) else 0.5 if rest in ({"desc"}, {"description"}) else 0
+    return next((rank for rank, names in _NODES.items() if "".join(parts) in names.split()), kind * (len(parts) > 1))
+
+
+def says_when_it_happened(name: str) -> bool:
+    """Return whether a time's header says that it is the event's own."""
+    return bool(set(tokens(name)) & _HAPPENING) and time_rank(name) == 3
+
+
+def time_rank(name: str) -> int:
+    """Return how strongly a header claims to be the event's time: 0 if it says nothing, and less for paperwork."""
+    parts = tokens(name)
+    found = set(parts) - {"utc", "local", "gmt"}
+    if found & _PAPERWORK:
+        return -1
+    if found <= _TIMES | _DATES and found:
+        return 5 if found & _TIMES else 4
+    if not found & ((_TIMES | _DATES | {"at", "occurred"}) - {"t"}):
+        return 0
+    return 1 if found & _REPORTING else 3 if found & _BEGINNING else 2
+
+
+def axis_rank(name: str, axis: str) -> float:
+    """Return 2 if a header is just that axis ("lat", "lon", "x" or "y"), less if it mentions it, and else 0."""
+    found = set(tokens(name))
+    if not found & _AXES[axis] or found & {"error", "err", "sd", "accuracy"}:
+        return 0
+    return 2 if found <= _AXES[axis] | _FILLERS else 1 - 0.5 * bool(found & _PAPERWORK)
+
+
+def is_column_name(cell: str) -> bool:
+    """Return whether a cell is a usual header for a node, a time or a coordinate."""
+    return node_rank(cell) > 0 or time_rank(cell) >= 4 or any(axis_rank(cell, axis) == 2 for axis in _AXES)
