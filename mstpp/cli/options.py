@@ -76,7 +76,13 @@ class Reading:
     sheet: Annotated[str | None, option("--sheet", "NAME", "A workbook's sheet, or a file in a zip.", _FORM)] = None
 
     def read(
-        self, path: Path, *, places: bool = True, keep: Sequence[str] = (), like: "Events | None" = None
+        self,
+        path: Path,
+        *,
+        places: bool = True,
+        keep: Sequence[str] = (),
+        like: "Events | None" = None,
+        unknown: str | None = None,
     ) -> "Events":
         """Read a file, and print what was guessed, used and left out. `keep` names columns for ``events.table``."""
         from mstpp.reading import read_events
@@ -87,7 +93,7 @@ class Reading:
         if like is not None:
             # A second file covers another period, and its nodes and region are settled.
             settings.update(start=None, end=None, region=None, min_events=None, max_events=None)
-        events = read_events(path, **settings, places=places, keep=keep, like=like)
+        events = read_events(path, **settings, places=places, keep=keep, like=like, unknown=unknown)
         terminal.show_events(events)
         return events
 

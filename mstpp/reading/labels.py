@@ -39,6 +39,13 @@ def read_labels(column: pd.Series, typed: bool) -> tuple[Array, list[Hashable]]:
     return np.array([*(position.get(label, -1) for label in found), -1], np.int32)[codes], labels
 
 
+def with_unknown(codes: Array, labels: list[Hashable], unknown: Hashable) -> tuple[Array, list[Hashable]]:
+    """Make one last node, `unknown`, of the blank rows and those that have its label."""
+    known = [label for label in labels if as_text(label) != as_text(unknown)]
+    position = np.append(positions_among(labels, known), -1)[codes]
+    return np.where(position < 0, np.int32(len(known)), position), [*known, unknown]
+
+
 def _one_spelling(labels: list[str]) -> list[str]:
     """Join labels that differ only in what nobody can see: how an accent is stored, or a kind of space."""
     composed = {label: unicodedata.normalize("NFC", label).translate(_SPACES) for label in labels}

@@ -17,7 +17,7 @@ from mstpp.reading.areas import Area
 from mstpp.reading.columns.roles import Roles, find_column, find_roles
 from mstpp.reading.files.source import Source, Use
 from mstpp.reading.files.sources import open_table
-from mstpp.reading.labels import positions_among, read_labels
+from mstpp.reading.labels import positions_among, read_labels, with_unknown
 from mstpp.reading.places import Places, read_places
 from mstpp.reading.rows import Rows
 from mstpp.reading.selection import completed, note_placeless_nodes, select_nodes, select_period, select_places
@@ -44,6 +44,7 @@ def read_events(
     min_events: int | None = None,
     max_events: int | None = None,
     nodes: Sequence[Hashable] | None = None,
+    unknown: Hashable | None = None,
     places: bool = True,
     keep_far: bool = False,
     drop_duplicates: bool = False,
@@ -80,6 +81,9 @@ def read_events(
         Leave out nodes with fewer or more events than this within the window and region.
     nodes : sequence, optional
         The nodes, in order, with or without events. Rows of other nodes are left out.
+    unknown : label, optional
+        Keep the rows whose node is blank, as events of the node with this label, for `mstpp.analysis.attribute`.
+        Rows may have the label already. `min_events`, `max_events` and `nodes` never leave that node out.
     places : bool
         False ignores places, so that a temporal fit keeps the rows that lack one.
     keep_far : bool
@@ -125,6 +129,9 @@ def read_events(
     rows.drop_unknown(np.isnan(t), time_columns, "time", "Check --time, or write dates as 2024-03-15 14:05.")
     if clock.dates:
         rows.drop(quality.placeholder_dates(t), "placeholder date")
+    if unknown is not None:
+        codes, labels = with_unknown(codes, labels, unknown)
+        nodes = nodes if nodes is None or unknown in nodes else [*nodes, unknown]
     rows.drop(codes < 0, "missing node")
     window = select_period(rows, t, clock, start, end)
 
@@ -148,7 +155,8 @@ def read_events(
     events = _assemble(rows, t, codes, labels, where if places else None, area, like, window, clock.dates)
     if drop_duplicates:
         events = events.select(~quality.duplicates(events), "duplicate")
-    events = select_nodes(events, min_events, max_events, nodes is not None, window, area is None and like is None)
+    own_region = area is None and like is None
+    events = select_nodes(events, min_events, max_events, nodes is not None, window, own_region, unknown)
     remarks = [table, clock, *([where] if where and places else [])]
     described = replace(roles, degrees=bool(where and where.degrees and (roles.degrees or crs in (None, "degrees"))))
     events = replace(

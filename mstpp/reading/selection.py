@@ -76,10 +76,12 @@ def select_nodes(
     declared: bool,
     window: tuple[float | None, float | None],
     own_region: bool,
+    unknown: Hashable | None,
 ) -> Events:
     """Leave out nodes by their number of events. A default window and region then shrink to the events that stay."""
     counts, size = events.counts, len(events)
-    few, many = counts < (least or 0), counts > (most or size)
+    known = np.array([label != unknown for label in events.nodes])
+    few, many = known & (counts < (least or 0)), known & (counts > (most or size))
     wanted = ~few & ~many & ((counts > 0) | declared)
     if not counts[wanted].any():
         raise InputError(
