@@ -7,6 +7,7 @@ from mstpp.analysis.decluster import Declustering, DeclusteringScore, branching_
 from mstpp.analysis.event_network import EventNetwork, event_network
 from mstpp.analysis.fit_groups import GroupFits, fit_groups
 from mstpp.analysis.motifs import MOTIF_THRESHOLDS, motifs
+from mstpp.analysis.near_repeat import NearRepeat, near_repeat
 from mstpp.analysis.patterns import Patterns, patterns
 from mstpp.analysis.ties import ties
 from mstpp.analysis.topics import Topics, topics
@@ -17,6 +18,7 @@ __all__ = [
     "DeclusteringScore",
     "EventNetwork",
     "GroupFits",
+    "NearRepeat",
     "Patterns",
     "Topics",
     "branching_interval",
@@ -24,6 +26,7 @@ __all__ = [
     "event_network",
     "fit_groups",
     "motifs",
+    "near_repeat",
     "patterns",
     "ties",
     "topics",

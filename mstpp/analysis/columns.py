@@ -1,5 +1,7 @@
 """Line up the user's own columns with the events."""
 
+from collections.abc import Hashable
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -38,6 +40,19 @@ def column(events: Events, wanted: Any, role: str) -> pd.Series:
             f"{role} is {wanted!r}, which names {len(found) or 'no'} columns. Give one of {names}, or its position."
         )
     return own_rows(events, events.table.iloc[:, found]).iloc[:, 0]
+
+
+def node_position(events: Events, label: Hashable, role: str) -> int:
+    """Return the position of a node among ``events.nodes``. The text "7" finds the number 7."""
+    found = [k for k, node in enumerate(events.nodes) if node == label]
+    found = found or [k for k, node in enumerate(events.nodes) if str(node) == str(label)]
+    if not found:
+        names = [str(node) for node in events.nodes]
+        by_case = {name.casefold(): name for name in names}
+        close = [by_case[name] for name in get_close_matches(str(label).casefold(), by_case)]
+        hint = f"Did you mean {close[0]!r}?" if close else f"The nodes are like {names[:5]}; --node names their column."
+        raise InputError(f"{role} is {label!r}, which is not a node. {hint}")
+    return found[0]
 
 
 def coded(values: pd.Series) -> tuple[Array, Array]:

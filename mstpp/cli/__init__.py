@@ -16,7 +16,7 @@ from mstpp.errors import InputError
 
 __all__ = ["main"]
 
-_COMMANDS = ("fit", "simulate", "motifs", "patterns", "decluster", "forecast", "cox", "unreported")
+_COMMANDS = ("fit", "simulate", "motifs", "patterns", "near-repeat", "decluster", "forecast", "cox", "unreported")
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
 
@@ -44,7 +44,7 @@ def _app() -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_root)
     for name in _COMMANDS:
-        app.command(name)(import_module(f"mstpp.cli.{name}").command)
+        app.command(name)(import_module(f"mstpp.cli.{name.replace('-', '_')}").command)
     return app
 
 

@@ -57,7 +57,7 @@ class PairSearch:
             return
         self._low, high = bounds(xy)
         extent = high - self._low
-        reach = max_distance * _stretch(xy, max_distance, projection) * (1 + 1e-9)
+        reach = max_distance * stretch(xy, max_distance, projection) * (1 + 1e-9)
         self._side = float(np.clip(reach, extent.max() / _MOST_CELLS_ACROSS, 2 * extent.max() + 1))
         self._shape = (extent / self._side).astype(np.int64) + 1
         self._keys, self._listed = by_cell(self._cells(xy), around=(-1, 0, 1))
@@ -163,7 +163,7 @@ def by_cell(cell: Array, around: tuple[int, ...] = (0,)) -> tuple[Array, Array]:
     return keys, items.view(np.int32)
 
 
-def _stretch(xy: Array, max_distance: float, projection: Projection | None) -> float:
+def stretch(xy: Array, max_distance: float, projection: Projection | None) -> float:
     """Bound the ratio of a distance in the equal-area plane to the same distance on the globe."""
     if projection is None:
         return 1.0

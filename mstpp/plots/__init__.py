@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from mstpp.plots.checks import forecast_map, intensity_path, residual_map, residual_qq
 from mstpp.plots.events import cascade_map, cascade_timeline, declustered, motif_scores
+from mstpp.plots.knox import near_repeat
 from mstpp.plots.networks import kernel, matrix, network, roc
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ __all__ = [
     "kernel",
     "matrix",
     "motif_scores",
+    "near_repeat",
     "network",
     "report_html",
     "residual_map",

@@ -178,12 +178,7 @@ def event_map(fit: Fit) -> dict[str, Any] | None:
 
 def frame(grid: Grid, events: Events) -> dict[str, Any]:
     """Return what any map needs: its shape, the region's outline and a scale bar, all measured in cells."""
-    third = grid.shape[0] * grid.size / 3
-    bar = max(
-        step * 10 ** np.floor(np.log10(third))
-        for step in (1, 2, 5)
-        if step * 10 ** np.floor(np.log10(third)) <= third * 1.001
-    )
+    bar = scale_bar(grid.shape[0] * grid.size)
     boxed = events.region is None or events.region.shape.equals(events.region.shape.envelope)
     rings = [] if boxed or events.region is None else outline(events.region)
     return {
@@ -191,3 +186,9 @@ def frame(grid: Grid, events: Events) -> dict[str, Any]:
         "outline": [((ring - grid.low) / grid.size).round(2).tolist() for ring in rings],
         "scale": (float(bar / grid.size), distance_text(bar, events)),
     }
+
+
+def scale_bar(width: float) -> float:
+    """Return the longest round distance that is at most a third of a map's width."""
+    power = 10 ** np.floor(np.log10(width / 3))
+    return float(max(step * power for step in (1, 2, 5) if step * power <= 1.001 * width / 3))

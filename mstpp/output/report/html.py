@@ -3,14 +3,11 @@
 import base64
 import hashlib
 import platform
-import re
 from collections.abc import Mapping
-from importlib import metadata, resources
+from importlib import metadata
 from typing import Any
 
-import jinja2
 import numpy as np
-from markupsafe import Markup
 
 from mstpp import __version__
 from mstpp._core.arrays import Seed
@@ -19,10 +16,11 @@ from mstpp.fitting.result import Fit
 from mstpp.output.report import data as report_data
 from mstpp.output.report import posterior as report_posterior
 from mstpp.output.report import text as report_text
+from mstpp.output.report.chains import chains
 from mstpp.output.report.checks import run_checks
-from mstpp.plots.shared import label_text
+from mstpp.output.report.render import page_file, render
 
-_SCRIPTS = ("charts.js", "network.js", "table.js", "figures.js", "background.js")
+_SCRIPTS = ("charts.js", "network.js", "table.js", "figures.js", "background.js", "chains.js")
 _LIBRARIES = ("numpy", "scipy", "jax", "pandas")
 _MOST_LISTED = 60
 
@@ -61,18 +59,13 @@ def report_html(
         "timeline": report_data.timeline(fit),
         "map": report_data.event_map(fit),
         "cox": report_posterior.background(fit),
+        "chains": chains(fit),
         "qq": checks.qq,
         "residuals": checks.cells,
     }
-    folder = resources.files("mstpp.output.report") / "page"
-    script = "\n".join((folder / name).read_text("utf-8") for name in _SCRIPTS)
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.filters |= {"count": "{:,}".format, "number": report_text.number, "label": label_text}
-    environment.filters["options"] = _options_as_code
-    page = environment.from_string((folder / "report.html.j2").read_text("utf-8")).render(
+    script = "\n".join(map(page_file, _SCRIPTS))
+    return render(
+        "report.html.j2",
         fit=fit,
         events=events,
         data=data,
@@ -85,15 +78,6 @@ def report_html(
         command=command,
         versions={"mstpp": __version__, "Python": platform.python_version()}
         | {name: metadata.version(name) for name in _LIBRARIES},
-        style=(folder / "report.css").read_text("utf-8"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
-    # A file name or a message may hold bytes that UTF-8 cannot carry.
-    return re.sub("[\ud800-\udfff]", "\ufffd", page)
-
-
-def _options_as_code(text: str) -> Markup:
-    """Keep an option such as --keep-far on one line."""
-    parts = re.split(r"(?<!\S)(--[a-z][a-z-]*)", text)
-    return Markup().join(Markup("<code>{}</code>").format(part) if k % 2 else part for k, part in enumerate(parts))

@@ -54,6 +54,7 @@ function showTip(event) {
 for (const kind of ["pointermove", "pointerdown", "scroll"]) addEventListener(kind, showTip);
 
 // Figures are drawn at their true width, and again when it changes, so that their text keeps one size.
+// The function that this returns draws the figure again at once.
 function figure(id, title, draw) {
   const holder = byId(id);
   if (!holder) return;
@@ -67,6 +68,10 @@ function figure(id, title, draw) {
   };
   redraw();
   addEventListener("resize", redraw);
+  return () => {
+    drawn = 0;
+    redraw();
+  };
 }
 
 function niceTicks(top) {
