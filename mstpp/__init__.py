@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mstpp._core.version import __version__ as __version__
 from mstpp.errors import DataWarning, FitWarning, InputError
 
 if TYPE_CHECKING:
@@ -11,7 +12,6 @@ if TYPE_CHECKING:
     from mstpp.reading import read_events
     from mstpp.simulation import simulate
 
-__version__ = "0.1.0"
 __all__ = [
     "BayesianHawkes",
     "DataWarning",

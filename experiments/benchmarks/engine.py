@@ -17,7 +17,7 @@ from experiments.benchmarks.harness import Row, Run, isolated, timed, worker
 from experiments.scenes import MAX_DISTANCE, MAX_LAG, sparse_network
 from mstpp._core.machine import memory_budget
 from mstpp.backgrounds import Uniform
-from mstpp.pairs.blocks import Channel, Layout
+from mstpp.pairs.blocks import Layout
 from mstpp.pairs.engine import PairEngine
 
 # The dense program may stop this far below our log-likelihood.
@@ -71,10 +71,11 @@ def _scene() -> tuple[mstpp.Fit, PairEngine, tuple[Any, ...]]:
     """Return a fit to a million events, its pairs, and the arguments of a sweep."""
     events = sparse_network(1_000_000)[1]
     fit = mstpp.Hawkes(background=Uniform(), max_lag=MAX_LAG, max_distance=MAX_DISTANCE, max_iterations=2).fit(events)
-    channels = (Channel(fit.time, fit.space),)
-    engine = PairEngine(events, Layout(len(fit.nodes), channels, MAX_LAG, MAX_DISTANCE), memory_budget(None))
+    dispersal = fit.process.triggering.dispersal
+    kernels = dispersal.kernels
+    engine = PairEngine(events, Layout(len(fit.nodes), kernels, dispersal.support), memory_budget(None))
     engine.set_background(fit.background_at_events)
-    return fit, engine, (fit.K.T.toarray().ravel(), np.ones(len(fit.nodes)), channels)
+    return fit, engine, (fit.K.T.toarray().ravel(), np.ones(len(fit.nodes)), kernels)
 
 
 def _sweep() -> float:

@@ -26,6 +26,11 @@ def namespace(*values: Any) -> ModuleType:
     return np
 
 
+def is_traced(value: object) -> bool:
+    """Say whether `value` stands for an array inside a function that JAX is compiling or differentiating."""
+    return "jax" in sys.modules and isinstance(value, sys.modules["jax"].core.Tracer)
+
+
 def in_double_precision() -> AbstractContextManager[Any]:
     """Return a context in which a user's `jax.numpy` formula runs in float64, without importing JAX for the others."""
     return sys.modules["jax"].enable_x64(True) if "jax" in sys.modules else nullcontext()

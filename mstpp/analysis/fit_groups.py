@@ -17,7 +17,7 @@ from mstpp.analysis.columns import coded, column
 from mstpp.analysis.refitting import side_by_side, worker_memory
 from mstpp.errors import DataWarning, InputError, check_count
 from mstpp.events import Events, Region
-from mstpp.graph.recovery import positions
+from mstpp.events.alignment import node_positions
 
 if TYPE_CHECKING:
     from mstpp.fitting import Fit, Hawkes
@@ -130,7 +130,7 @@ def fit_groups(
 def _classes(classes: Mapping[Hashable, Hashable], events: Events) -> Array:
     """Return a code for each node's class, or -1."""
     classes = dict(classes)
-    where, known = positions(list(classes), events.nodes), np.full(len(events.nodes), -1)
+    where, known = node_positions(list(classes), events.nodes), np.full(len(events.nodes), -1)
     known[where[where >= 0]] = coded(pd.Series(list(classes.values()), dtype=object))[0][where >= 0]
     if (known >= 0).sum() < 2:
         raise InputError(
@@ -141,10 +141,9 @@ def _classes(classes: Mapping[Hashable, Hashable], events: Events) -> Array:
 
 def _with_support(model: "Hawkes", events: Events) -> "Hawkes":
     from mstpp.fitting.support.choice import choose_support
-    from mstpp.kernels.histogram import Histogram
 
     open_lag, open_distance = (
-        isinstance(kernel, Histogram) and kernel.edges is None for kernel in (model.time, model.space)
+        kernel is not None and kernel.binned and kernel.bin_edges is None for kernel in (model.time, model.space)
     )
     if not (open_lag or open_distance) or (model.space is not None and events.xy is None):
         return model

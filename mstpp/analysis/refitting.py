@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from threadpoolctl import threadpool_limits
 
 from mstpp._core.machine import cores, memory_budget
 from mstpp.analysis.trees import ancestry
-from mstpp.backgrounds.base import Background, Evidence, Shape
 from mstpp.errors import DataWarning, FitWarning
 from mstpp.events import Events
 
@@ -75,29 +74,13 @@ def refit(fit: "Fit", events: Events, memory: int | None, warm: bool) -> "Fit":
     shape of its background; the background's amount, K and the kernels are then refitted by EM.
     """
     from mstpp.fitting import Fit, Hawkes
-    from mstpp.fitting.parentage import recurses
 
     limits: dict[str, Any] = {"max_lag": fit.max_lag, "max_distance": fit.max_distance}
     model = fit.model
     if model is None and type(fit) is Fit:
         return Fit.from_parameters(events, fit.K, fit.time, fit.space, fit.background, **limits)
     if not isinstance(model, Hawkes):
-        model = Hawkes(time=fit.time, space=fit.space, background=_Held(fit.background), **limits)
-    elif not recurses(fit):
+        model = Hawkes(time=fit.time, space=fit.space, background=fit.background, **limits)
+    elif fit.process.triggering.decay_rate(fit.events) is None:
         model = replace(model, **limits)
     return model.fit(events, start=fit if warm else None, memory=memory, max_parents=fit.max_parents)
-
-
-@dataclass(frozen=True, eq=False)
-class _Held(Background):
-    """A background whose shape is given."""
-
-    known: Any
-
-    def learn(self, evidence: Evidence, previous: Shape | None) -> Shape:
-        events, nodes = evidence.events, np.arange(len(evidence.events.nodes))
-        counts = self.known.integral(nodes, np.full(len(nodes), events.window[1]))
-        unit = self.known.scaled(1 / np.maximum(counts, 1e-300))
-        rate = unit.intensity(events.node, events.t, events.xy if evidence.spatial else None)
-        # An event where the background is 0 must still be possible, should its parent be out of reach.
-        return Shape(unit, np.maximum(rate, 1e-9 * rate.mean()), settled=True)

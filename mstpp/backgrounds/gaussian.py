@@ -1,7 +1,7 @@
 """The two backgrounds of Yuan et al. (2019): constant in time, and sums of Gaussian bumps in space."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +14,10 @@ from mstpp.backgrounds.separable import Separable
 from mstpp.backgrounds.tents import TentMap
 from mstpp.backgrounds.timing import Timing
 from mstpp.errors import InputError, check_count, check_positive
+from mstpp.kernels import Gaussian
 
+# A tied spread has settled once a round changes it by less than this share.
+_SETTLED_WIDTH = 0.005
 _BUMPS_PER_EVENT = 300
 _BUMPS_ALWAYS_AFFORDABLE = 30_000_000
 
@@ -42,7 +45,7 @@ class AdaptiveKDE(Background):
             furthest = KDTree(xy).query(centres, k=[min(self.neighbours + 1, len(xy))], workers=-1)[0][:, 0]
             widths = np.maximum(furthest, evidence.events.resolution)
         else:
-            widths = previous.background.places.widths
+            widths = _bumps(previous).widths
         own = evidence.weights / evidence.weights.sum()
         mixing = sparse.csr_array([[1 - UNIFORM_SHARE]])
         bumps = Bumps(region, centres, widths, np.bincount(place, own), np.zeros(len(centres), np.int32), mixing)
@@ -82,15 +85,17 @@ class GaussianBumps(Background):
             carriers = _carriers(xy, eta)
             centres, group = xy[carriers], events.node[carriers]
         else:
-            old = previous.background.places
+            old = _bumps(previous)
             eta, centres, group = self._next_eta(evidence, old), old.centres, old.group
         weights, widths = 1 / np.bincount(group)[group], np.full(len(group), eta)
         loads = sparse.csr_array((weights, group, np.arange(len(group) + 1)), (len(group), nodes))
         heights = bump_sums(xy, centres, widths, loads, apart=True)
         mixing, held_out = _fit_beta(evidence, heights, UNIFORM_SHARE / region.area)
-        return _shape(
-            evidence, Bumps(region, centres, widths, weights, group, mixing), held_out, eta if self.tied else None
-        )
+        shape = _shape(evidence, Bumps(region, centres, widths, weights, group, mixing), held_out)
+        if not self.tied:
+            return shape
+        moving = previous is not None and abs(eta / _bumps(previous).widths[0] - 1) >= _SETTLED_WIDTH
+        return replace(shape, moving=bool(moving), space=Gaussian(eta, fixed=("sigma",)))
 
     def _next_eta(self, evidence: Evidence, old: Bumps) -> float:
         """Take an EM step on eta, doubled in length unless tied, since a bandwidth converges slowly."""
@@ -108,16 +113,20 @@ class GaussianBumps(Background):
         return max(float(squares / (2 * count) / eta), events.resolution)
 
 
+def _bumps(shape: Shape) -> Bumps:
+    return cast(Bumps, cast(Separable, shape.background).places)
+
+
 def _places(evidence: Evidence, background: Background) -> tuple[Any, Any]:
     if not evidence.spatial:
         raise InputError(f"{type(background).__name__} is a map, but the model has no space. Use Learnt or Uniform.")
     return evidence.events.xy, evidence.events.region
 
 
-def _shape(evidence: Evidence, bumps: Bumps, held_out: Array, sigma: float | None = None) -> Shape:
+def _shape(evidence: Evidence, bumps: Bumps, held_out: Array) -> Shape:
     events = evidence.events
     background = Separable(np.ones(len(events.nodes)), Timing(events.window[0], events.duration), bumps)
-    return Shape(background, held_out / events.duration, sigma=sigma)
+    return Shape(background, held_out / events.duration)
 
 
 def _pilot_width(evidence: Evidence) -> float:

@@ -1,11 +1,12 @@
 """The default background, which learns places, rhythms and trends so that triggering need not explain them."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from mstpp.backgrounds.base import Background, Evidence, Shape
-from mstpp.backgrounds.maps import learn_maps
+from mstpp.backgrounds.maps import Maps, learn_maps
 from mstpp.backgrounds.rhythm import learn_timing
 from mstpp.backgrounds.separable import Separable
 
@@ -36,10 +37,11 @@ class Learnt(Background):
         events = evidence.events
         maps, where = None, np.ones(len(events))
         if evidence.spatial:
-            when = np.full(len(events), 1 / events.duration)
+            when, before = np.full(len(events), 1 / events.duration), None
             if previous is not None:
-                when = previous.background.timing.density(events.node, events.t)
-            maps, where = learn_maps(evidence, when, self.own_maps, previous.background.places if previous else None)
+                learnt = cast(Separable, previous.background)
+                when, before = learnt.timing.density(events.node, events.t), cast(Maps, learnt.places)
+            maps, where = learn_maps(evidence, when, self.own_maps, before)
         timing, when = learn_timing(evidence, where, self.rhythm, self.trend)
         plain = not timing.factors and (maps is None or not len(maps.spacings))
         return Shape(Separable(np.ones(len(events.nodes)), timing, maps), when * where, settled=plain)

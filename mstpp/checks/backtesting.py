@@ -9,13 +9,14 @@ from scipy.ndimage import gaussian_filter
 from scipy.special import pdtr
 
 from mstpp._core.arrays import Array, Seed
+from mstpp._core.progress import Progress
 from mstpp.checks.forecasting import CELLS, count_futures, summarise
 from mstpp.checks.grid import Grid
-from mstpp.checks.scores import continued, split
+from mstpp.checks.scores import split
 from mstpp.errors import InputError, check_count, check_positive
 from mstpp.events import Events
+from mstpp.events.dates import to_dates
 from mstpp.events.units import format_duration
-from mstpp.fitting.em.driver import Progress
 from mstpp.fitting.model import Hawkes
 
 _LEVEL = 0.9
@@ -98,9 +99,9 @@ def backtest(
             with warnings.catch_warnings():
                 # The same few would repeat for every fold.
                 warnings.filterwarnings("ignore", category=UserWarning)
-                fit = model.fit(past)
+                process = model.fit(past).process
             rate, shares = _static_map(past, grid)
-        by_node, by_cell = count_futures(fit, horizon, grid, samples, rng)
+        by_node, by_cell = count_futures(process, horizon, grid, samples, rng)
         total, observed = summarise(sparse.csc_array(by_node.sum(axis=1)[:, None]), _LEVEL), int(ahead.sum())
         methods = {
             "model": (
@@ -115,9 +116,9 @@ def backtest(
             if grid is not None and events.xy is not None and mapped is not None:
                 row |= _map_scores(mapped[cells], grid.count(events.xy[ahead])[cells], hot_share)
             rows.append(row)
-        fit = continued(fit, events.select(ahead, window=(start, start + horizon)))
+        process = process.continued(events.select(ahead, window=(start, start + horizon)))
     table = pd.DataFrame(rows)
-    return table.assign(start=pd.to_datetime(table["start"], unit="D").dt.round("s")) if events.dates else table
+    return table.assign(start=to_dates(table["start"], "s")) if events.dates else table
 
 
 def _map_scores(expected: Array, observed: Array, hot_share: float) -> dict[str, float]:

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mstpp._core.arrays import Array, Seed, batches
+from mstpp._core.arrays import Array, Seed, batches, spectral_radius
+from mstpp.backgrounds.base import FittedBackground, Scaled
 from mstpp.checks.grid import Grid
-from mstpp.checks.rates import expected_between
 from mstpp.errors import InputError, check_count, check_positive
 from mstpp.events import Events
 from mstpp.fitting.result import Fit
-from mstpp.simulation.cascade import Brood, Cascade
+from mstpp.process.conditional import Process
+from mstpp.process.genealogy import Genealogy
 
 CELLS = 2500
 _SAMPLES = 1000
@@ -98,7 +99,7 @@ def forecast(
     if cell_size is not None and region is None:
         raise InputError("This fit ignores places, so it has no grid cells. Leave the cell size out.")
     grid = None if region is None else Grid.over(region, cell_size, CELLS)
-    by_node, by_cell = count_futures(fit, horizon, grid, samples, np.random.default_rng(seed))
+    by_node, by_cell = count_futures(fit.process, horizon, grid, samples, np.random.default_rng(seed))
     total = summarise(sparse.csc_array(by_node.sum(axis=1)[:, None]), level)
     cells = None
     if grid is not None and region is not None and by_cell is not None:
@@ -131,19 +132,19 @@ def summarise(counts: sparse.csc_array, level: float) -> dict[str, Array]:
 
 
 def count_futures(
-    fit: Fit, horizon: float, grid: Grid | None, samples: int | None, rng: np.random.Generator
+    process: Process, horizon: float, grid: Grid | None, samples: int | None, rng: np.random.Generator
 ) -> tuple[sparse.csc_array, sparse.csc_array | None]:
     """Return each future's count for each node, and for each cell of `grid`."""
     check_positive("horizon", horizon)
-    events, start = fit.events, fit.events.window[1]
+    events, start = process.events, process.events.window[1]
     size = len(events) * horizon / events.duration
     if size > _MOST_EVENTS or horizon > 100 * events.duration:
         raise InputError(
             f"A horizon of {horizon:.3g} {events.time_unit} is too long for {len(events):,} events over "
             f"{events.duration:.3g}. Check its unit, or shorten it."
         )
-    size = max(size, expected_between(fit, start, start + horizon), 1)
-    recent = len(events) - np.searchsorted(events.t, start - fit.max_lag)
+    size = max(size, process.integral(start, start + horizon), 1)
+    recent = len(events) - np.searchsorted(events.t, start - process.triggering.dispersal.support.max_lag)
     if samples is None:
         most = _SAMPLES if grid is None else np.clip(_CHEAP_EVENTS / (size + recent), _SAMPLES, _MOST_SAMPLES)
         samples = int(np.clip(_AFFORDABLE_EVENTS / size, _FEWEST_SAMPLES, most))
@@ -154,13 +155,17 @@ def count_futures(
     with jax.enable_x64(True):
         for run in batches(np.full(samples, size + recent), _BATCH_EVENTS):
             copies = run.stop - run.start
-            broods, futures = zip(
-                *_generations(fit, start + horizon, copies, _RUNAWAY * (size + 50) * copies, rng), strict=True
+            generations, futures = zip(
+                *_generations(process, start + horizon, copies, _RUNAWAY * (size + 50) * copies, rng), strict=True
             )
             future = np.concatenate(futures)
-            by_node.append(_tally(future, np.concatenate([brood.node for brood in broods]), copies, len(events.nodes)))
+            by_node.append(
+                _tally(
+                    future, np.concatenate([generation.node for generation in generations]), copies, len(events.nodes)
+                )
+            )
             if grid is not None:
-                cell = grid.index(np.concatenate([brood.xy for brood in broods]))
+                cell = grid.index(np.concatenate([generation.xy for generation in generations]))
                 by_cell.append(_tally(future[cell >= 0], cell[cell >= 0], copies, len(grid)))
     return sparse.vstack(by_node).tocsc(), sparse.vstack(by_cell).tocsc() if by_cell else None
 
@@ -170,41 +175,37 @@ def _tally(future: Array, thing: Array, futures: int, things: int) -> sparse.csr
 
 
 def _generations(
-    fit: Fit, end: float, copies: int, most: float, rng: np.random.Generator
-) -> Iterator[tuple[Brood, Array]]:
+    process: Process, end: float, copies: int, most: float, rng: np.random.Generator
+) -> Iterator[tuple[Genealogy, Array]]:
     """Yield the generations of many futures at once, with the future that each event belongs to."""
-    events, start, born = fit.events, fit.events.window[1], 0
-    own = None if fit.self_time is None else fit.kernels(own=True)
-    cascade = Cascade(fit.K, fit.kernels(), own, fit.max_lag, fit.max_distance or np.inf)
+    events, triggering, start, born = process.events, process.triggering, process.events.window[1], 0
 
     def check(coming: float) -> None:
         if born + coming > most:
+            radius = spectral_radius(triggering.K)
             raise InputError(
-                f"The fit is explosive (spectral radius {fit.spectral_radius:.3g}), and its events run away within the "
+                f"The fit is explosive (spectral radius {radius:.3g}), and its events run away within the "
                 "horizon. Forecast a shorter time, or refit with shrinkage or a shorter max_lag."
             )
 
-    recent = np.arange(np.searchsorted(events.t, start - fit.max_lag), len(events))
-    past = Brood.founders(events.node, events.t, None if fit.space is None else events.xy).take(np.tile(recent, copies))
-    late = cascade.children(rng, past, end, lambda _: None)
+    recent = np.arange(np.searchsorted(events.t, start - process.triggering.dispersal.support.max_lag), len(events))
+    past = Genealogy.founders(events.node, events.t, process.places).take(np.tile(recent, copies))
+    late = triggering.children(rng, past, end, lambda _: None)
     # On a coarse clock the last tick's events are dated at its start, half a tick early on average.
     late = late._replace(t=late.t + events.clock.tick / 2 * events.clock.lattice)
     late = late.take(np.flatnonzero((late.t > start) & (late.t <= end)))
-    for brood, future in ((late, late.parent // max(len(recent), 1)), _background(fit, end, copies, rng)):
-        yield brood, future
+    for generation, future in ((late, late.parent // max(len(recent), 1)), _background(process, end, copies, rng)):
+        yield generation, future
         while len(future):
             born += len(future)
-            brood = cascade.children(rng, brood, end, check)
-            future = future[brood.parent]
-            yield brood, future
+            generation = triggering.children(rng, generation, end, check)
+            future = future[generation.parent]
+            yield generation, future
 
 
-def _background(fit: Fit, end: float, copies: int, rng: np.random.Generator) -> tuple[Brood, Array]:
-    start, spatial = fit.events.window[1], fit.space is not None
-    if hasattr(fit.background, "scaled"):
-        # One Poisson process dealt out at random gives independent ones, and sets up the background's maps once.
-        node, t, xy = fit.background.scaled(np.full(len(fit.events.nodes), float(copies))).sample(rng, start, end)
-        return Brood.founders(node, t, xy if spatial else None), rng.integers(copies, size=len(t))
-    nodes, times, places = zip(*(fit.background.sample(rng, start, end) for _ in range(copies)), strict=True)
-    brood = Brood.founders(np.concatenate(nodes), np.concatenate(times), np.concatenate(places) if spatial else None)
-    return brood, np.repeat(np.arange(copies), [len(t) for t in times])
+def _background(process: Process, end: float, copies: int, rng: np.random.Generator) -> tuple[Genealogy, Array]:
+    # One Poisson process dealt out at random gives independent ones, and sets up the background's maps once.
+    background, factors = process.background, np.full(len(process.events.nodes), float(copies))
+    many = background.scaled(factors) if isinstance(background, FittedBackground) else Scaled(background, factors)
+    node, t, xy = many.sample(rng, process.events.window[1], end)
+    return Genealogy.founders(node, t, xy if process.spatial else None), rng.integers(copies, size=len(t))

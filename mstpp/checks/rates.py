@@ -1,10 +1,8 @@
 """The conditional intensity of a fit, and its integral over time."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -12,8 +10,11 @@ from scipy import sparse
 from mstpp._core.arrays import Array, batches, ranges
 from mstpp.errors import InputError
 from mstpp.events import Events
+from mstpp.events.dates import to_days
 from mstpp.fitting.result import Fit
-from mstpp.kernels import TimeHistogram
+from mstpp.kernels.joint import JointKernel
+from mstpp.pairs.support import Support
+from mstpp.process.conditional import Process
 
 _KNOTS = 96
 _QUERIES = 1_000_000
@@ -57,8 +58,8 @@ def intensity(fit: Fit, t: Any, xy: Any = None, *, node: Hashable | None = None)
     total = np.zeros(len(t))
     for run in batches(np.full(len(nodes), len(t)), _QUERIES):
         copies = run.stop - run.start
-        rates = rate_at(
-            fit, np.repeat(nodes[run], len(t)), np.tile(t, copies), None if xy is None else np.tile(xy, (copies, 1))
+        rates = fit.process.intensity(
+            np.repeat(nodes[run], len(t)), np.tile(t, copies), None if xy is None else np.tile(xy, (copies, 1))
         )
         total += rates.reshape(copies, len(t)).sum(axis=0)
     return total
@@ -73,47 +74,10 @@ def as_times(events: Events, t: Any) -> Array:
         dates = pd.to_datetime(values, errors="coerce", format="ISO8601")
         if dates.tz is not None:
             raise InputError(f"{t!r} has a time zone. Give times without one, as events.to_frame() shows them.")
-        values = np.asarray((dates - pd.Timestamp(0)) / pd.Timedelta(days=1))
+        values = to_days(dates.to_numpy())
     if values.ndim != 1 or not np.isfinite(values).all():
         raise InputError(f"Times must be finite numbers or dates such as 2024-03-31, in one dimension, but are {t!r}.")
     return values.astype(float)
-
-
-def rate_at(fit: Fit, node: Array, t: Array, xy: Array | None) -> Array:
-    """Return the intensity of each node, given by position, at its own time and place."""
-    if not len(t):
-        return np.empty(0)
-    events = fit.events
-    # Indexing only the events in reach keeps a query about a short stretch cheap.
-    first, last = np.searchsorted(events.t, [t.min() - fit.max_lag, t.max()])
-    rate = fit.background.intensity(node, t, xy)
-    if first == last:
-        return rate
-    keep = np.zeros(len(events), bool)
-    keep[first:last] = True
-    return rate + replace(fit, events=events.select(keep)).triggering(node, t, xy)
-
-
-def _reach(fit: Fit, own: bool) -> float:
-    """Return the share of a space kernel that lies within the support."""
-    space = fit.kernels(own)[1]
-    return 1.0 if space is None else float(space.integral(np.float64(fit.max_distance or np.inf)))
-
-
-def expected_between(fit: Fit, start: float, end: float) -> float:
-    """Return the integral of the intensity over all nodes and places, between two times."""
-    events, every = fit.events, np.arange(len(fit.events.nodes))
-    before, after = (fit.background.integral(every, np.full(len(every), edge)) for edge in (start, end))
-    near = slice(*np.searchsorted(events.t, [start - fit.max_lag, end]))
-    total, loops = float((after - before).sum()), fit.K.diagonal()
-    with jax.enable_x64(True):
-        for own, sent in ((False, fit.K.sum(axis=1) - loops), (True, loops)):
-            low, high = (
-                np.asarray(fit.kernels(own)[0].integral(np.clip(edge - events.t[near], 0, fit.max_lag)))
-                for edge in (start, end)
-            )
-            total += _reach(fit, own) * float(sent[events.node[near]] @ (high - low))
-    return total
 
 
 class Triggered:
@@ -124,12 +88,13 @@ class Triggered:
     distance could be far too many.
     """
 
-    def __init__(self, fit: Fit) -> None:
-        self._events, self._columns = fit.events, sparse.csr_array(fit.K.T)
-        self._by_node = np.argsort(fit.events.node, kind="stable")
-        self._starts = np.cumsum(fit.events.counts) - fit.events.counts
-        with jax.enable_x64(True):
-            self._ramps = [_ramp(fit, own) for own in (False, True)[: 1 + (fit.self_time is not None)]]
+    def __init__(self, process: Process) -> None:
+        events, dispersal = process.events, process.triggering.dispersal
+        self._events, self._columns = events, sparse.csr_array(process.triggering.K.T)
+        self._by_node = np.argsort(events.node, kind="stable")
+        self._starts = np.cumsum(events.counts) - events.counts
+        self._retained = dispersal.retained(events)
+        self._ramps = [_ramp(kernel, dispersal.support) for kernel in dispersal.kernels]
 
     def events_of(self, node: int) -> Array:
         """Return the positions of a node's events."""
@@ -147,23 +112,24 @@ class Triggered:
             order = np.argsort(parents, kind="stable")
             times = self._events.t[parents[order]]
             if len(times):
-                total += _convolve(times - times[0], np.repeat(weights[used], sizes)[order], t - times[0], knots, mass)
+                children = (np.repeat(weights[used], sizes) * self._retained[parents])[order]
+                total += _convolve(times - times[0], children, t - times[0], knots, mass)
         return total
 
 
-def _ramp(fit: Fit, own: bool) -> tuple[Array, Array]:
-    """Return lags between which the time kernel's integral is close to linear, and the mass between them."""
-    time = fit.kernels(own)[0]
-    if isinstance(time, TimeHistogram):
-        knots = np.unique(np.minimum(time.edges, fit.max_lag))
+def _ramp(kernel: JointKernel, support: Support) -> tuple[Array, Array]:
+    """Return lags between which the kernel's integral is close to linear, and the mass between them."""
+    time, max_lag = kernel.time, support.max_lag
+    if time.bin_edges is not None:
+        knots = np.unique(np.minimum(time.bin_edges, max_lag))
     else:
-        fine = np.append(0, np.geomspace(min(time.quantile(1e-6), fit.max_lag / 2), fit.max_lag, 4000))
-        slope = np.diff(np.asarray(time.integral(fine))) / np.diff(fine)
+        fine = np.append(0, np.geomspace(min(time.quantile(1e-6), max_lag / 2), max_lag, 4000))
+        slope = np.diff(time.mass_within(fine)) / np.diff(fine)
         # The error in a piece goes as its curvature times its squared length; this evens that out.
         effort = np.cumsum(np.sqrt(np.abs(np.diff(slope)) * np.diff(fine)[1:]))
         inner = fine[1:-1][np.searchsorted(effort, np.linspace(0, effort[-1], _KNOTS + 1)[1:-1])]
-        knots = np.unique([0, *inner, fit.max_lag])
-    return knots, np.diff(np.asarray(time.integral(knots))) * _reach(fit, own)
+        knots = np.unique([0, *inner, max_lag])
+    return knots, np.diff(kernel.mass(knots, support.max_distance))
 
 
 def _convolve(times: Array, weights: Array, t: Array, knots: Array, mass: Array) -> Array:

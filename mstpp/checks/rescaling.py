@@ -13,6 +13,7 @@ from mstpp.errors import InputError
 from mstpp.events import Events
 from mstpp.events.units import format_duration
 from mstpp.fitting.result import Fit
+from mstpp.process.conditional import Process
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,19 +57,24 @@ def time_residuals(fit: Fit, *, nodes: Sequence[Hashable] | None = None, seed: S
     seed : int
         For the spreading.
     """
-    events, position = fit.events, {label: k for k, label in enumerate(fit.events.nodes)}
+    return rescale(fit.process, nodes, seed)
+
+
+def rescale(process: Process, nodes: Sequence[Hashable] | None, seed: Seed) -> TimeResiduals:
+    """Do what `time_residuals` describes."""
+    events, position = process.events, {label: k for k, label in enumerate(process.events.nodes)}
     if unknown := [label for label in ([] if nodes is None else nodes) if label not in position]:
         raise InputError(f"{unknown[0]!r} is not a node of this fit. fit.nodes lists them.")
     chosen = np.arange(len(position)) if nodes is None else np.unique([position[label] for label in nodes]).astype(int)
     chosen = chosen[events.counts[chosen] > 0]
     if not len(chosen):
         raise InputError("The nodes to check have no events, so there are no residuals.")
-    triggered, (plain, centred) = Triggered(fit), _spread(events, np.random.default_rng(seed))
+    triggered, (plain, centred) = Triggered(process), _spread(events, np.random.default_rng(seed))
 
     # Each node's times are followed by the window's end.
     members = [index[np.argsort(centred[index], kind="stable")] for index in map(triggered.events_of, chosen)]
     end, sizes = events.window[1], events.counts[chosen]
-    clock = fit.background.integral(
+    clock = process.background.integral(
         np.repeat(chosen, sizes + 1), np.concatenate([np.append(plain[m], end) for m in members])
     )
     last = end - events.clock.tick / 2 * events.clock.lattice

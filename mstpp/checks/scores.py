@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from mstpp._core.arrays import Array
-from mstpp.checks.rates import as_times, expected_between, rate_at
+from mstpp.checks.rates import as_times
 from mstpp.errors import DataWarning, InputError
 from mstpp.events import Events
+from mstpp.events.alignment import aligned
 from mstpp.fitting.result import Fit
 
 _BLOCKS = 20
@@ -124,31 +125,12 @@ def compare(fits: Mapping[str, Fit], events: Events) -> pd.DataFrame:
     )
 
 
-def continued(fit: Fit, later: Events) -> Fit:
-    """Return the fit's parameters with a longer history. Only its intensity and forecasts are meaningful."""
-    past = fit.events
-    joined = replace(
-        past,
-        t=np.append(past.t, later.t),
-        xy=None if past.xy is None or later.xy is None else np.concatenate([past.xy, later.xy]),
-        node=np.append(past.node, later.node),
-        row=np.append(past.row, later.row),
-        window=(past.window[0], later.window[1]),
-    )
-    return replace(fit, events=joined)
-
-
 class _Scored:
     """Later events on the fit's own nodes and plane, with their log intensities and each stretch's integral."""
 
     def __init__(self, fit: Fit, events: Events) -> None:
-        past, spatial = fit.events, fit.space is not None
-        if events.dates != past.dates or (spatial and events.distance_unit != past.distance_unit):
-            raise InputError(
-                "The events have other units than the fit's, or lack places. Read both files in the same way."
-            )
-        position = {label: k for k, label in enumerate(past.nodes)}
-        node = np.array([position.get(label, -1) for label in events.nodes], np.int32)[events.node]
+        past, events = fit.events, aligned(events, fit.events, fit.process.spatial)
+        node = events.node
         early = (events.t < past.window[1] - 1e-6 * past.clock.tick) | (events.t <= past.t[-1])
         self.left_out = {"within the fit's window": int(early.sum()), "unknown node": int((~early & (node < 0)).sum())}
         window = max(past.window[1], events.window[0]), events.window[1]
@@ -157,14 +139,9 @@ class _Scored:
                 "No event of the fit's nodes comes after its window, so none is held out. "
                 "Divide the data with mstpp.checks.split, and fit the first part."
             )
-        xy = events.xy if spatial else None
-        if xy is not None and events.projection and past.projection and events.projection != past.projection:
-            xy = np.column_stack(past.projection.to_plane(*events.projection.to_degrees(*xy.T)))
-        later = self.later = replace(events, node=node, nodes=past.nodes, xy=xy).select(
-            ~early & (node >= 0), window=window
-        )
-        whole = continued(fit, later)
-        rate = rate_at(whole, later.node, later.t, later.xy)
+        later = self.later = events.select(~early & (node >= 0), window=window)
+        whole = fit.process.continued(later)
+        rate = whole.intensity(later.node, later.t, later.xy)
         self.beyond = np.zeros(len(rate), bool)
         if later.xy is not None and past.region is not None:
             self.beyond = (rate <= 0) & ~past.region.contains(*later.xy.T)
@@ -172,7 +149,7 @@ class _Scored:
             self.logs = np.log(rate)
         edges = np.linspace(*window, _BLOCKS + 1)
         self.block = np.searchsorted(edges[1:-1], later.t, side="right")
-        self.expected = np.array([expected_between(whole, *ends) for ends in pairwise(edges)])
+        self.expected = np.array([whole.integral(*ends) for ends in pairwise(edges)])
 
 
 def _check_scored(logs: Array) -> None:

@@ -8,10 +8,10 @@ from scipy.special import chdtrc
 
 from mstpp._core.arrays import Array, Seed
 from mstpp.checks.grid import Grid
-from mstpp.checks.rates import rate_at
 from mstpp.errors import InputError, check_positive
 from mstpp.events import Region
 from mstpp.fitting.result import Fit
+from mstpp.process.conditional import Process
 
 _POINTS_PER_CELL = 20
 _MOST_CELLS = 400
@@ -63,8 +63,13 @@ def space_residuals(fit: Fit, *, points: float | None = None, seed: Seed = 0) ->
         The expected number of residual points, which sets k. By default, the number of events in the region.
     seed : int
     """
-    events, region, rng = fit.events, fit.events.region, np.random.default_rng(seed)
-    if fit.space is None or events.xy is None or region is None:
+    return super_thin(fit.process, fit.intensity_at_events, points, seed)
+
+
+def super_thin(process: Process, intensity: Array, points: float | None, seed: Seed) -> SpaceResiduals:
+    """Do what `space_residuals` describes, given the `intensity` at each event."""
+    events, region, rng = process.events, process.events.region, np.random.default_rng(seed)
+    if not process.spatial or events.xy is None or region is None:
         raise InputError("This fit ignores places, so it has no residuals in space. Use time_residuals.")
     inside = region.contains(*events.xy.T)
     points = max(int(inside.sum()), 1) if points is None else points
@@ -74,14 +79,14 @@ def space_residuals(fit: Fit, *, points: float | None = None, seed: Seed = 0) ->
     # The added 1 gives every node some rate, even one with no events.
     each = points * (events.counts + 1) / (events.counts + 1).sum()
     rate = each / (events.duration * region.area)
-    kept = inside & (rng.random(len(events)) * fit.intensity_at_events < rate[events.node])
+    kept = inside & (rng.random(len(events)) * intensity < rate[events.node])
 
     node = np.repeat(np.arange(len(each)), rng.poisson(each))
     t, xy = rng.uniform(*events.window, len(node)), region.sample(rng, len(node))
     if events.clock.lattice:
         # The model is only ever asked about the clock's ticks.
         t = events.t[0] + np.floor((t - events.t[0]) / events.clock.tick) * events.clock.tick
-    added = rng.random(len(node)) * rate[node] > rate_at(fit, node, t, xy)
+    added = rng.random(len(node)) * rate[node] > process.intensity(node, t, xy)
     t, xy = np.concatenate([events.t[kept], t[added]]), np.concatenate([events.xy[kept], xy[added]])
 
     grid = Grid.over(region, None, float(np.clip(points / _POINTS_PER_CELL, 4, _MOST_CELLS)))

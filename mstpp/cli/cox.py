@@ -98,7 +98,7 @@ def command(
     """Fit a Bayesian Cox-Hawkes model: is a cluster contagion, or only a place and season where events are common?"""
     import_extra("numpyro", "cox")
     from mstpp import cox, kernels
-    from mstpp.cox.scoring import aligned, placed
+    from mstpp.cox.scoring import placed, scorable
     from mstpp.events.units import parse_distance, parse_duration
     from mstpp.output import RESULT_FILES, check_folder, describe_events, results_folder, write_csv, write_results
     from mstpp.plots.cox import overview
@@ -116,7 +116,7 @@ def command(
         terminal.say("\nTest events")
         held_out = reading.read(test, like=events)
         # Test events that cannot be scored should stop the command before the fit, not after it.
-        _, season = placed(events, aligned(events, held_out), season)
+        _, season = placed(events, scorable(events, held_out), season)
     if covariates is not None:
         columns = None if covariate_columns is None else [name.strip() for name in covariate_columns.split(",")]
         zones = cox.read_covariates(covariates, events, columns=columns)

@@ -13,6 +13,7 @@ from mstpp._core.arrays import Array
 from mstpp._core.records import Record
 from mstpp.errors import InputError
 from mstpp.events import Events, Region
+from mstpp.events.zones import find_zones
 from mstpp.reading import read_polygons
 
 # The share of a covariate's variance that the earlier ones leave unexplained.
@@ -48,11 +49,8 @@ class Covariates(Record):
 
     def zone(self, xy: Array) -> Array:
         """Return the first zone that holds each place, or the number of zones if none does."""
-        shapes = shapely.from_wkb([zone.wkb for zone in self.zones])
-        zone, point = shapely.STRtree(shapely.points(xy)).query(shapes, predicate="intersects")
-        found = np.full(len(xy), len(shapes))
-        np.minimum.at(found, point, zone)
-        return found
+        zone = find_zones(shapely.from_wkb([zone.wkb for zone in self.zones]), xy)
+        return np.where(zone < 0, len(self.zones), zone)
 
 
 def read_covariates(source: Any, events: Events, *, columns: Sequence[str] | None = None) -> Covariates:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mstpp._core.arrays import Array
-from mstpp.cox import border
 from mstpp.cox.grid import Grid
 from mstpp.events import Events
 from mstpp.pairs.search import PairSearch, offsets
+from mstpp.process import border
 
 
 class BackgroundDesign(NamedTuple):
@@ -102,7 +102,7 @@ def trigger_design(
     events: Events,
     parents: Parents,
     limits: tuple[float, float],
-    isotropic: bool,
+    sectors: int,
     least_pairs: int = 0,
 ) -> TriggerDesign:
     """Describe the pairs from `parents` to `events` within a lag and a distance of `limits`."""
@@ -117,7 +117,6 @@ def trigger_design(
     weights = np.column_stack(
         [np.interp(latest, knots, unit) - np.interp(earliest, knots, unit) for unit in np.eye(border.KNOTS)]
     )
-    sectors = 1 if isotropic else border.SECTORS
     room = capacity(len(parents.t), 1024)
     return TriggerDesign(
         child=_padded(pairs.child, size, max(len(events) - 1, 0)),

@@ -1,6 +1,5 @@
 """Run the inference, and turn its draws into a fit."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,14 +7,17 @@ import numpy as np
 from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 
 from mstpp._core.arrays import Array
+from mstpp._core.progress import Progress
 from mstpp.cox import nuts
 from mstpp.cox.likelihood import smooth_parts
 from mstpp.cox.modes import Mode, best_mode, resized, triggering_is_evident
 from mstpp.cox.problem import Problem
 from mstpp.cox.result import CoxFit, point_estimate
 from mstpp.cox.svi import fit_guide
+from mstpp.fitting.result import fit_fields
+from mstpp.pairs.support import Support
+from mstpp.process.conditional import Intensities
 
-Progress = Callable[[str, int, int | None], None]
 _MOST_R_HAT = 1.05
 _FEWEST_EFFECTIVE = 100
 
@@ -62,14 +64,12 @@ def infer(problem: Problem, run: Run, progress: Progress) -> tuple[CoxFit, bool]
         converged = bool(worst <= _MOST_R_HAT)
 
     kernels = problem.structure.kernels or (problem.model.time, problem.model.space)
+    events, support = problem.events, Support(*mode.limits.tolist())
+    process = point_estimate(events, problem.grid, problem.places, kernels, support, draws)
+    triggered = process.triggering.intensity(events, events.node, events.t, problem.xy)
     fit = CoxFit(
-        events=problem.events,
+        **fit_fields(process, Intensities(background, background + triggered)),
         model=problem.model,
-        **point_estimate(problem.grid, problem.places, kernels, mode.limits, draws),
-        max_lag=float(mode.limits[0]),
-        max_distance=float(mode.limits[1]),
-        background_at_events=background,
-        intensity_at_events=background,
         log_likelihood=float(draws["log_likelihood"].mean()),
         history=bounds,
         converged=converged,
@@ -78,8 +78,7 @@ def infer(problem: Problem, run: Run, progress: Progress) -> tuple[CoxFit, bool]
         parameter_count=len(guide.mean),
         **diagnostics,
     )
-    intensity = background + fit.triggering(problem.events.node, problem.events.t, problem.xy)
-    return replace(fit, intensity_at_events=intensity), problem.model.trigger and triggering_is_evident(mode)
+    return fit, problem.model.trigger and triggering_is_evident(mode)
 
 
 def _summarised(problem: Problem, mode: Mode, positions: Array) -> tuple[dict[str, Array], Array]:

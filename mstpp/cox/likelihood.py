@@ -1,10 +1,11 @@
 """The log-likelihood of a Cox-Hawkes process, as a pure function of its parameters.
 
+It restates `Triggering` so that JAX can differentiate it, and is tested against it.
 The parameters are a dict: `rate` (each node's mean background events per unit time), `time_field`,
 `space_field`, `weights`, `uncovered`, `mixture`, `K`, and the kernels' own as `time_rate`, `space_sigma` and so on.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,7 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from mstpp.cox.design import BackgroundDesign, TriggerDesign
-from mstpp.kernels.histogram import Histogram
+from mstpp.kernels import SpaceKernel, TimeKernel
+from mstpp.process.border import piece_masses
 
 Parameters = dict[str, Any]
 _UNBLOCKED_PAIRS, _BLOCK = 65_536, 16_384
@@ -58,7 +60,7 @@ def terms(kernels: Any, parameters: Parameters, design: BackgroundDesign, trigge
     triggered, triggered_count = jnp.zeros_like(background), jnp.zeros(())
     if trigger is not None:
         time, space = (
-            _traced(kernel, axis, parameters) for kernel, axis in zip(kernels, ("time", "space"), strict=True)
+            with_parameters(kernel, axis, parameters) for kernel, axis in zip(kernels, ("time", "space"), strict=True)
         )
         triggered = _triggered(time, space, parameters["K"], trigger, triggered)
         triggered_count = parameters["K"].sum(axis=1) @ exposure(time, space, trigger)
@@ -66,7 +68,7 @@ def terms(kernels: Any, parameters: Parameters, design: BackgroundDesign, trigge
     return Terms(logs - background_count - triggered_count, background, triggered, background_count, triggered_count)
 
 
-def _triggered(time: Any, space: Any, K: Any, trigger: TriggerDesign, total: Any) -> Any:
+def _triggered(time: TimeKernel, space: SpaceKernel, K: Any, trigger: TriggerDesign, total: Any) -> Any:
     """Add each pair's intensity to its child's `total`."""
 
     def add(total: Any, pairs: Any) -> tuple[Any, None]:
@@ -82,51 +84,17 @@ def _triggered(time: Any, space: Any, K: Any, trigger: TriggerDesign, total: Any
     return jax.lax.scan(jax.checkpoint(add, prevent_cse=False), total, blocks)[0]
 
 
-def exposure(time: Any, space: Any, trigger: TriggerDesign) -> Any:
+def exposure(time: TimeKernel, space: SpaceKernel, trigger: TriggerDesign) -> Any:
     """Return each node's offspring in the window, the support and the region, along an edge of weight 1."""
     nodes, sectors = len(trigger.outside), trigger.outside.shape[2] // len(trigger.rings)
-    in_time = _mass(time, trigger.latest) - _mass(time, trigger.earliest)
-    within = space.integral(trigger.rings)
-    mass = jnp.diff(within, prepend=0)
-    if sectors > 1:
-        angle, radius = 2 * np.pi * (np.arange(sectors) + 0.5) / sectors, trigger.rings[:, None] * 0.94
-        height = space.density(radius * np.cos(angle), radius * np.sin(angle)) * radius**2 + 1e-30
-        mass = (mass[:, None] * height / height.sum(axis=1, keepdims=True)).ravel()
-    lost = trigger.outside @ mass @ _mass(time, trigger.knots)
-    return jax.ops.segment_sum(in_time, trigger.parent_node, nodes) * within[-1] - lost
-
-
-def _mass(time: Any, lag: Any) -> Any:
-    # Some kernels, such as a Weibull, have no finite gradient at a lag of 0.
-    return jnp.where(lag > 0, time.integral(jnp.where(lag > 0, lag, 1.0)), 0)
+    in_time = time.positive_integral(trigger.latest) - time.positive_integral(trigger.earliest)
+    lost = trigger.outside @ piece_masses(space, trigger.rings, sectors) @ time.positive_integral(trigger.knots)
+    return jax.ops.segment_sum(in_time, trigger.parent_node, nodes) * space.integral(trigger.rings[-1]) - lost
 
 
 def with_parameters(kernel: Any, axis: str, parameters: Parameters) -> Any:
     """Return `kernel` with its free parameters taken from `parameters`."""
     return replace(kernel, **{name: parameters[f"{axis}_{name}"] for name in kernel.free})
-
-
-def _traced(kernel: Any, axis: str, parameters: Parameters) -> Any:
-    if isinstance(kernel, Histogram):
-        return _Bins(kernel, parameters.get(f"{axis}_mass", kernel.mass))
-    return with_parameters(kernel, axis, parameters)
-
-
-@dataclass(frozen=True)
-class _Bins:
-    """A histogram kernel with a mass that JAX can trace, which the kernel's own checks forbid."""
-
-    layout: Histogram
-    mass: Any
-
-    def density(self, x: Any, y: Any = 0.0) -> Any:
-        reach, edges = jnp.hypot(x, y), self.layout.edges
-        height = jnp.pad(self.mass / self.layout.sizes, 1)
-        return height[jnp.where(reach == edges[0], 1, jnp.searchsorted(edges, reach, method="compare_all"))]
-
-    def integral(self, limit: Any) -> Any:
-        power = self.layout.dimension
-        return jnp.interp(limit**power, self.layout.edges**power, jnp.cumsum(jnp.pad(self.mass, (1, 0))))
 
 
 @partial(jax.jit, static_argnums=0)

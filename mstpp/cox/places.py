@@ -8,8 +8,8 @@ import numpy as np
 from mstpp._core.arrays import Array
 from mstpp._core.records import Record
 from mstpp.backgrounds.tents import TentMap
-from mstpp.cox.border import border_distance
 from mstpp.events import Events, Region
+from mstpp.process.border import border_distance
 
 _WIDTHS = 6
 # An event is judged by those outside its sixth of the window. Of several ways to cut the window

@@ -9,7 +9,6 @@ import numpyro.distributions as dist
 
 from mstpp.cox.fields import VAE, Field, GaussianProcess, colour, decode
 from mstpp.errors import InputError
-from mstpp.kernels.histogram import Histogram
 
 AXES = ("time", "space")
 HYPERPARAMETERS = tuple(f"{axis}_field_{name}" for axis in AXES for name in ("length", "variance"))
@@ -68,7 +67,7 @@ def priors(structure: Structure, scales: Scales) -> dict[str, Any]:
 
 
 def _kernel_prior(kernel: Any, name: str, widths: Any) -> Any:
-    if isinstance(kernel, Histogram):
+    if kernel.binned:
         return dist.Dirichlet(np.full(kernel.bins, 0.5))
     if (power := kernel.powers[name]) == 0:
         return dist.LogNormal()

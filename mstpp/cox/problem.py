@@ -1,14 +1,15 @@
 """One model on one set of events: its grid, its maps, and its posterior for any support."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from mstpp._core.arrays import Array
 from mstpp.cox.covariates import Covariates
 from mstpp.cox.design import Parents, background_design, trigger_design
-from mstpp.cox.fields import GaussianProcess
+from mstpp.cox.fields import Field, GaussianProcess
 from mstpp.cox.grid import Grid
 from mstpp.cox.likelihood import Parameters
 from mstpp.cox.places import RepeatPlaces
@@ -16,19 +17,40 @@ from mstpp.cox.priors import AXES, Scales, Structure
 from mstpp.cox.target import Data, Target
 from mstpp.events import Events, Region
 from mstpp.fitting.support.choice import choose_support
-from mstpp.kernels.histogram import Histogram
+from mstpp.kernels import SpaceKernel, TimeKernel
 from mstpp.pairs.search import PairSearch
-
-if TYPE_CHECKING:
-    from mstpp.cox.model import CoxHawkes
+from mstpp.process.border import sector_count
 
 _MANY_EVENTS = 10_000
+
+
+class Model(Protocol):
+    """The settings that `CoxHawkes` describes."""
+
+    @property
+    def time(self) -> TimeKernel: ...
+    @property
+    def space(self) -> SpaceKernel: ...
+    @property
+    def trigger(self) -> bool: ...
+    @property
+    def time_field(self) -> Field | None: ...
+    @property
+    def space_field(self) -> Field | None: ...
+    @property
+    def repeat_places(self) -> bool: ...
+    @property
+    def max_lag(self) -> float | None: ...
+    @property
+    def max_distance(self) -> float | None: ...
+    @property
+    def priors(self) -> Mapping[str, Any]: ...
 
 
 class Problem:
     """`limits` are always a lag and a distance, as an array. `held` says which of the two may not change."""
 
-    def __init__(self, model: "CoxHawkes", events: Events, covariates: Covariates | None) -> None:
+    def __init__(self, model: Model, events: Events, covariates: Covariates | None) -> None:
         xy, region = cast(Array, events.xy), cast(Region, events.region)
         self.model, self.events, self.xy = model, events, xy
         usual = (50, 25) if len(events) <= _MANY_EVENTS else (100, 36)
@@ -60,14 +82,14 @@ class Problem:
         kernels: list[Any] = [model.time, model.space]
         given = [model.max_lag, model.max_distance]
         for k, kernel in enumerate(kernels):
-            if isinstance(kernel, Histogram) and kernel.edges is not None:
-                given[k], self.held[k] = given[k] or kernel.edges[-1], True
+            if kernel.bin_edges is not None:
+                given[k], self.held[k] = given[k] or kernel.bin_edges[-1], True
         support = choose_support(events, True, *given)
         self.first_limits = self.affordable(np.array([support.max_lag, support.max_distance]))
         self.first_widths = np.array([support.lag_scale, support.distance_scale])
         clocks = ((support.first_lag, events.clock.tick, events.clock.lattice), (support.first_distance, 0.0, False))
         for k, (kernel, (first, tick, lattice)) in enumerate(zip(kernels, clocks, strict=True)):
-            if isinstance(kernel, Histogram):
+            if kernel.binned:
                 kernels[k], self.held[k] = kernel.laid_out(first, self.first_limits[k], tick, lattice), True
         return kernels[0], kernels[1]
 
@@ -96,7 +118,7 @@ class Problem:
         events, trigger = self.events, None
         if self.structure.kernels:
             parents, support = Parents(events.t, self.xy, events.node), (float(limits[0]), float(limits[1]))
-            trigger = trigger_design(self.grid, events, parents, support, self.model.space.isotropic, least_pairs)
+            trigger = trigger_design(self.grid, events, parents, support, sector_count(self.model.space), least_pairs)
         rates = np.maximum(events.counts, 0.5) / events.duration
         scales = Scales(rates, np.array(events.duration), self.grid.sides, self.widths(limits))
         return Target(self.structure, Data(scales, self.background, trigger))

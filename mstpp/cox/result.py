@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,13 @@ from mstpp.errors import import_extra
 from mstpp.events import Events
 from mstpp.fitting.edges.assessment import assess_edges
 from mstpp.fitting.result import Fit
-
-if TYPE_CHECKING:
-    from mstpp.simulation import Simulation
+from mstpp.kernels.joint import Product
+from mstpp.pairs.support import Support
+from mstpp.process.conditional import Process
+from mstpp.process.dispersal import Dispersal
+from mstpp.process.triggering import Triggering
+from mstpp.simulation.hawkes import simulate_process
+from mstpp.simulation.result import Simulation, most_events
 
 _FIELDS = ("time_field", "space_field")
 _MOST_NODES_LISTED = 10
@@ -58,6 +62,10 @@ class CoxFit(Fit):
     r_hat: dict[str, Array] = field(default_factory=dict)
     effective_size: dict[str, Array] = field(default_factory=dict)
     diverged: Array | None = None
+
+    def _dispersal(self) -> Dispersal:
+        # The likelihood counts only the children that fall in the region, so the others are never born.
+        return replace(super()._dispersal(), region=self.background.grid.region)
 
     @property
     def covariate_names(self) -> tuple[str, ...]:
@@ -99,7 +107,7 @@ class CoxFit(Fit):
             the fitted events can trigger them, and the temporal field returns to its mean. By
             default, events that lie mostly within the fitted window are a season.
         """
-        logs = held_out_log_likelihoods(self, test, season)
+        logs = held_out_log_likelihoods(self.events, self.background, self._dispersal(), self.draws, test, season)
         return float(logsumexp(logs) - np.log(len(logs)))
 
     def scalars(self) -> dict[str, Array]:
@@ -163,26 +171,24 @@ class CoxFit(Fit):
         """The columns of `edges`, with `source` and `target` as positions in `nodes`."""
         if self.stored_edges is not None:
             return self.stored_edges
-        columns = assess_edges(self)
+        columns = assess_edges(self.process, self.intensities, self.edge_prior)
         if "K" in self.draws:
             weights = self.draws["K"][:, :, columns["source"], columns["target"]]
             columns["lower"], columns["upper"] = np.quantile(weights, [0.025, 0.975], axis=(0, 1))
         return columns
 
-    def simulate(self, *, horizon: float | None = None, seed: int = 0) -> "Simulation":
+    def simulate(self, *, horizon: float | None = None, seed: int = 0) -> Simulation:
         """Simulate events in the region from one posterior draw, which `seed` picks.
 
         By default this is a new record of the fitted window. With a `horizon` it continues from the
         observed events for that long. `mstpp.simulation.simulate_fit` uses the posterior mean instead.
         """
-        from mstpp.simulation import simulate_fit
-
         rng = np.random.default_rng(seed)
         chain, draw = (rng.integers(size) for size in self.draws["rate"].shape[:2])
         one = {name: values[chain, draw][None, None] for name, values in self.draws.items()}
-        limits = np.array([self.max_lag, self.max_distance])
-        parts = point_estimate(self.background.grid, self.background.places, self.kernels(), limits, one)
-        return simulate_fit(replace(self, **parts), horizon=horizon, confine=True, seed=rng)
+        grid, places, support = self.background.grid, self.background.places, self._dispersal().support
+        process = point_estimate(self.events, grid, places, self.kernels(), support, one)
+        return simulate_process(process, horizon, None, True, most_events(), rng)
 
     def to_arviz(self) -> Any:
         """Return the draws as ArviZ data, with nodes and covariates as coordinates."""
@@ -202,9 +208,9 @@ class CoxFit(Fit):
 
 
 def point_estimate(
-    grid: Grid, places: RepeatPlaces | None, kernels: Any, limits: Array, draws: dict[str, Array]
-) -> dict[str, Any]:
-    """Return the `K`, `time`, `space` and `background` that stand for some draws."""
+    events: Events, grid: Grid, places: RepeatPlaces | None, kernels: Any, support: Support, draws: dict[str, Array]
+) -> Process:
+    """Return the process that stands for some draws."""
     count, nodes = draws["rate"][..., 0].size, draws["rate"].shape[-1]
     flat = {name: values.reshape(count, *values.shape[2:]) for name, values in draws.items()}
     levels, density = np.zeros(grid.time_cells), np.zeros(len(grid.piece_area))
@@ -216,19 +222,19 @@ def point_estimate(
     memory = float(np.median(flat.get("time_field_length", grid.duration / 5)))
     rates, mixture = flat["rate"].mean(axis=0), flat["mixture"].mean(axis=0)
     background = CoxBackground(grid, rates, levels, memory, density, mixture, places)
-    if "K" not in draws:
-        time, space = (_placeholder(kernel, limit) for kernel, limit in zip(kernels, limits, strict=True))
-        return {"K": sparse.csr_array((nodes, nodes)), "time": time, "space": space, "background": background}
-    # A histogram's mass takes the mean, since medians would not sum to 1.
-    typical = {
-        name: float(np.median(values)) if values.ndim == 1 else values.mean(axis=0) for name, values in flat.items()
-    }
-    time, space = (
-        with_parameters(kernel, axis, typical) for kernel, axis in zip(kernels, ("time", "space"), strict=True)
-    )
-    return {"K": sparse.csr_array(typical["K"]), "time": time, "space": space, "background": background}
+    if "K" in draws:
+        # A histogram's mass takes the mean, since medians would not sum to 1.
+        typical = {
+            name: float(np.median(values)) if values.ndim == 1 else values.mean(axis=0) for name, values in flat.items()
+        }
+        K = sparse.csr_array(typical["K"])
+        kernel = Product(with_parameters(kernels[0], "time", typical), with_parameters(kernels[1], "space", typical))
+    else:
+        K = sparse.csr_array((nodes, nodes))
+        kernel = Product(_placeholder(kernels[0], support.max_lag), _placeholder(kernels[1], support.max_distance))
+    return Process(events, background, Triggering(K, Dispersal((kernel,), support, grid.region)))
 
 
-def _placeholder(kernel: Any, limit: float) -> Any:
+def _placeholder(kernel: Any, limit: Any) -> Any:
     """Give values to a kernel that a model without triggering never uses, since a `Fit` always has kernels."""
-    return (kernel.laid_out(limit, limit) if hasattr(kernel, "laid_out") else kernel).started(float(limit) / 10)
+    return kernel.laid_out(limit, limit).started(float(limit) / 10)

@@ -2,41 +2,31 @@
 
 import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
 
 from mstpp._core.arrays import Array
+from mstpp.cox.background import CoxBackground
 from mstpp.cox.design import Parents, background_design, trigger_design
 from mstpp.cox.likelihood import over_draws
 from mstpp.errors import DataWarning, InputError
 from mstpp.events import Events
-
-if TYPE_CHECKING:
-    from mstpp.cox.result import CoxFit
+from mstpp.events.alignment import aligned
+from mstpp.process.border import sector_count
+from mstpp.process.dispersal import Dispersal
 
 OUTSIDE = "outside the region"
 # A test window that was read off its first event starts where the fit ends, if the gap is worth fewer events.
 _ADJOINING = 10
 
 
-def aligned(fitted: Events, test: Events) -> Events:
+def scorable(fitted: Events, test: Events) -> Events:
     """Return `test` in the plane, the region and the nodes of `fitted`, counting the events left out."""
     if not isinstance(test, Events) or test.xy is None or fitted.region is None:
         raise InputError("The test events must be Events with places. Read them as the fitted ones were read.")
-    if (test.dates, test.distance_unit) != (fitted.dates, fitted.distance_unit):
-        raise InputError(
-            f"The test events are in {test.time_unit} and {test.distance_unit}, but the fit is in {fitted.time_unit} "
-            f"and {fitted.distance_unit}. Read both files in the same way."
-        )
-    xy = test.xy
-    if test.projection is not None and fitted.projection is not None and test.projection != fitted.projection:
-        xy = np.column_stack(fitted.projection.to_plane(*test.projection.to_degrees(*xy.T)))
-    position = {str(label): k for k, label in enumerate(fitted.nodes)}
-    node = np.array([position.get(str(label), -1) for label in test.nodes], np.int32)[test.node]
-    test = replace(test, xy=xy, node=node, nodes=fitted.nodes, region=fitted.region, projection=fitted.projection)
-    inside = fitted.region.contains(*xy.T)
+    test = aligned(test, fitted, spatial=True)
+    inside, node = fitted.region.contains(*np.asarray(test.xy).T), test.node
     kept = test.select(inside, OUTSIDE).select(node[inside] >= 0, "node not in the fit")
     if len(test) and not len(kept):
         raise InputError("No test event lies in the fit's region and belongs to one of its nodes. Check their columns.")
@@ -60,34 +50,41 @@ def placed(fitted: Events, test: Events, season: bool | None) -> tuple[Events, b
     return replace(test, window=(fitted.window[1] if adjoins else start, end)), False
 
 
-def held_out_log_likelihoods(fit: "CoxFit", given: Events, season: bool | None) -> Array:
+def held_out_log_likelihoods(
+    fitted: Events,
+    background: CoxBackground,
+    dispersal: Dispersal,
+    draws: dict[str, Array],
+    given: Events,
+    season: bool | None,
+) -> Array:
     """Return the log-likelihood of the `given` events under each draw."""
-    fitted, background, test = fit.events, fit.background, aligned(fit.events, given)
+    test, support = scorable(fitted, given), dispersal.support
+    time, space = dispersal.kernels[0].time, dispersal.kernels[0].space
     if len(test) < len(given):
         message = f"{len(given) - len(test):,} of {len(given):,} test events lie outside the fit's region or nodes."
         warnings.warn(f"{message} They are not scored.", DataWarning, stacklevel=3)
     test, season = placed(fitted, test, season)
-    past = slice(0, 0) if season else slice(int(np.searchsorted(fitted.t, test.window[0] - fit.max_lag)), None)
+    past = slice(0, 0) if season else slice(int(np.searchsorted(fitted.t, test.window[0] - support.max_lag)), None)
 
     xy, history = np.asarray(test.xy), np.asarray(fitted.xy)[past]
     repeats = np.empty((len(test), 0)) if background.places is None else background.places.densities(test.node, xy)
     design = background_design(background.grid, test, xy, repeats, background.memory)
     kernels, trigger = None, None
-    if "K" in fit.draws and fit.space is not None:
+    if "K" in draws and space is not None:
         parents = Parents(
             np.append(fitted.t[past], test.t), np.vstack([history, xy]), np.append(fitted.node[past], test.node)
         )
-        limits = (fit.max_lag, fit.max_distance or np.inf)
+        limits = (support.max_lag, support.max_distance or np.inf)
         kernels, trigger = (
-            (fit.time, fit.space),
-            trigger_design(background.grid, test, parents, limits, fit.space.isotropic),
+            (time, space),
+            trigger_design(background.grid, test, parents, limits, sector_count(space)),
         )
     with jax.enable_x64(True):
-        draws = {
-            name: values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
-            for name, values in fit.draws.items()
+        flat = {
+            name: values.reshape(values.shape[0] * values.shape[1], *values.shape[2:]) for name, values in draws.items()
         }
-        return np.asarray(over_draws(_unfitted(kernels), draws, design, trigger))
+        return np.asarray(over_draws(_unfitted(kernels), flat, design, trigger))
 
 
 def _unfitted(kernels: tuple | None) -> tuple | None:

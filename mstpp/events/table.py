@@ -1,7 +1,7 @@
 """The Events table."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 from mstpp._core.arrays import Array
 from mstpp._core.records import UNSAVED, Record
 from mstpp.errors import InputError
+from mstpp.events.dates import to_dates
 from mstpp.events.projection import Projection
 from mstpp.events.region import Region
 from mstpp.events.resolution import Clock, find_clock, find_resolution
@@ -142,6 +143,12 @@ class Events(Record):
         """The unit of `xy`."""
         return None if self.xy is None else "km" if self.projection else "input units"
 
+    @property
+    def content(self) -> dict[str, object]:
+        """Every field that a fit can depend on, which is all but the record of how the events were read."""
+        of_reading = {"row", "dropped", "warnings", "columns", "notes", "table"}
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.name not in of_reading}
+
     @cached_property
     def counts(self) -> Array:
         """The number of events of each node."""
@@ -178,9 +185,26 @@ class Events(Record):
             dropped=dropped,
         )
 
+    def between(self, start: float, end: float) -> "Events":
+        """Return the events from `start` until just before `end`, in the same window and with no count of the rest."""
+        part = slice(*np.searchsorted(self.t, [start, end]))
+        xy = None if self.xy is None else self.xy[part]
+        return replace(self, t=self.t[part], xy=xy, node=self.node[part], row=self.row[part])
+
+    def followed_by(self, later: "Events") -> "Events":
+        """Return these events and then `later` ones, which have the same nodes and plane."""
+        return replace(
+            self,
+            t=np.append(self.t, later.t),
+            xy=None if self.xy is None or later.xy is None else np.concatenate([self.xy, later.xy]),
+            node=np.append(self.node, later.node),
+            row=np.append(self.row, later.row),
+            window=(self.window[0], later.window[1]),
+        )
+
     def to_frame(self) -> pd.DataFrame:
         """Return `row`, `node`, `time`, and `x`, `y` or `lat`, `lon`, in the form that they were given."""
-        time = pd.to_datetime(np.round(self.t * 86_400e3).astype(np.int64), unit="ms") if self.dates else self.t
+        time = to_dates(self.t) if self.dates else self.t
         frame = pd.DataFrame({"row": self.row, "node": self.labels[self.node], "time": time}).infer_objects()
         if self.xy is not None and self.projection is not None:
             frame["lat"], frame["lon"] = self.projection.to_degrees(*self.xy.T)

@@ -2,20 +2,18 @@
 
 from collections.abc import Iterator
 
-import jax
 import numpy as np
 
 from mstpp.errors import DataWarning, FitWarning
 from mstpp.events.units import format_distance, format_duration
 from mstpp.fitting.result import Fit
-from mstpp.kernels.histogram import Histogram
 
 _THIN_EVENTS = 100
 _THIN_NODE = 10
 
 
-def cautions(fit: Fit) -> Iterator[Warning]:
-    """Yield each warning that `fit` deserves."""
+def cautions(fit: Fit, penalised: bool) -> Iterator[Warning]:
+    """Yield each warning that `fit` deserves. If K is `penalised`, its prior sets how many edges it has."""
     events, triggered = fit.events, fit.branching_ratio * len(fit.events)
     thin = int((events.counts < _THIN_NODE).sum())
     if len(events) < _THIN_EVENTS:
@@ -34,22 +32,20 @@ def cautions(fit: Fit) -> Iterator[Warning]:
             f"The spectral radius of K is {fit.spectral_radius:.2f}, so the fitted process would grow without end. "
             "Triggering is probably standing in for a trend, or for nodes with few events."
         )
-    if len(events) >= _THIN_EVENTS and not fit.shrinkage and fit.K.nnz > max(20, triggered / 5):
+    if len(events) >= _THIN_EVENTS and not penalised and fit.K.nnz > max(20, triggered / 5):
         yield FitWarning(
             f"K has {fit.K.nnz:,} positive entries for about {triggered:,.0f} triggered events, so chance inflates the "
             "weights and the branching ratio. Go by q-values, or use --shrinkage auto."
         )
-    if events.clock.lattice and not isinstance(fit.time, Histogram):
+    if events.clock.lattice and not fit.time.binned:
         yield from _clock_cautions(fit)
     if fit.branching_ratio > 0.02:
-        with jax.enable_x64(True):
-            yield from _support_cautions(fit)
+        yield from _support_cautions(fit)
 
 
 def _clock_cautions(fit: Fit) -> Iterator[Warning]:
     tied = float(np.mean(np.diff(fit.events.t) == 0))
-    with jax.enable_x64(True):
-        hidden = float(fit.time.integral(np.float64(fit.events.clock.tick / 2)))
+    hidden = float(fit.time.mass_within(fit.events.clock.tick / 2))
     if tied > 0.05 and (hidden > 0.1 or fit.branching_ratio < 0.02):
         yield FitWarning(
             f"The clock is coarse: {tied:.0%} of events have the time of the one before. A parametric kernel expects "
@@ -63,14 +59,14 @@ def _support_cautions(fit: Fit) -> Iterator[Warning]:
         if kernel is None or limit is None:
             continue
         reach = formatted(limit, fit.events)
-        if isinstance(kernel, Histogram):
-            outer = 1 - float(kernel.integral(np.float64(0.75 * limit)))
-            if outer > 0.12 and kernel.bins > 2:
+        if kernel.bin_edges is not None:
+            outer = 1 - float(kernel.mass_within(0.75 * limit))
+            if outer > 0.12 and len(kernel.bin_edges) > 3:
                 yield FitWarning(
                     f"The last quarter of the {name} range, up to {reach}, still holds {outer:.0%} of the "
                     f"triggering. K counts nothing beyond it; a larger --max-{name} would."
                 )
-        elif (lost := 1 - float(kernel.integral(np.float64(limit)))) > 0.05:
+        elif (lost := 1 - float(kernel.mass_within(limit))) > 0.05:
             yield FitWarning(
                 f"{lost:.0%} of the fitted kernel lies beyond the largest {name} used, {reach}, so that part of K "
                 f"is extrapolated. A larger --max-{name} would check it."

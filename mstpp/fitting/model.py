@@ -4,6 +4,7 @@ import warnings
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from time import perf_counter
+from types import NoneType
 from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
@@ -12,16 +13,20 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from mstpp._core.machine import memory_budget, release_memory
+from mstpp._core.progress import Progress, silent
 from mstpp._core.records import Record
 from mstpp.backgrounds import GaussianBumps, Learnt
-from mstpp.backgrounds.base import Background
+from mstpp.backgrounds.base import Background, FittedBackground, Given
 from mstpp.errors import FitWarning, InputError, check_count, check_positive
 from mstpp.events import Events
 from mstpp.fitting.cautions import cautions
+from mstpp.fitting.em import settings as em
 from mstpp.fitting.em.checkpoint import Checkpoint
-from mstpp.fitting.em.driver import Driver, Progress
-from mstpp.fitting.result import Fit
+from mstpp.fitting.em.driver import Driver
+from mstpp.fitting.prior import EdgePrior, mask_matrix
+from mstpp.fitting.result import Fit, fit_fields
 from mstpp.kernels import Exponential, Gaussian, RadialHistogram, SpaceKernel, TimeHistogram, TimeKernel
+from mstpp.kernels.joint import Product
 
 
 class Settings(TypedDict, total=False):
@@ -29,7 +34,7 @@ class Settings(TypedDict, total=False):
 
     time: TimeKernel
     space: SpaceKernel | None
-    background: Background
+    background: Background | FittedBackground
     max_lag: float | None
     max_distance: float | None
     separate_self: bool | None
@@ -51,6 +56,7 @@ class Hawkes(Record):
     time, space : kernels from `mstpp.kernels`
         With ``space=None``, places are ignored.
     background : from `mstpp.backgrounds`
+        A `FittedBackground` is a known shape, of which only each node's amount is learnt.
     max_lag, max_distance : float, optional
         The furthest that a child lies from its parent, in the events' units. By default they come from the data.
     separate_self : bool, optional
@@ -73,7 +79,7 @@ class Hawkes(Record):
 
     time: TimeKernel = field(default_factory=TimeHistogram)
     space: SpaceKernel | None = field(default_factory=RadialHistogram)
-    background: Background = field(default_factory=Learnt)
+    background: Background | FittedBackground = field(default_factory=Learnt)
     max_lag: float | None = None
     max_distance: float | None = None
     separate_self: bool | None = None
@@ -84,11 +90,16 @@ class Hawkes(Record):
     max_iterations: int = 2000
 
     def __post_init__(self) -> None:
-        for name, kind in (("time", TimeKernel), ("space", SpaceKernel), ("background", Background)):
-            part = getattr(self, name)
-            if not isinstance(part, kind) and (name != "space" or part is not None):
+        kinds: dict[str, list[type]] = {
+            "time": [TimeKernel],
+            "space": [SpaceKernel, NoneType],
+            "background": [Background, FittedBackground],
+        }
+        for name, allowed in kinds.items():
+            if not isinstance(part := getattr(self, name), tuple(allowed)):
                 raise InputError(
-                    f"{name} must be a {kind.__name__}, but it is {part!r}. See mstpp.kernels and mstpp.backgrounds."
+                    f"{name} must be a {allowed[0].__name__}, but it is {part!r}. "
+                    "See mstpp.kernels and mstpp.backgrounds."
                 )
         for name in ("max_lag", "max_distance", "tolerance"):
             if getattr(self, name) is not None:
@@ -128,19 +139,12 @@ class Hawkes(Record):
 
     def allowed(self, events: Events) -> sparse.csr_array:
         """Return `mask` as a boolean matrix in the order of ``events.nodes``; for a symmetric model, both ways."""
-        nodes, mask = len(events.nodes), self.mask
-        if not sparse.issparse(mask):
-            position = {label: k for k, label in enumerate(events.nodes)}
-            unknown = [label for edge in mask for label in edge if label not in position]
-            if unknown:
-                raise InputError(
-                    f"The mask names {unknown[0]!r}, which is not a node. Check how its labels are spelt and typed."
-                )
-            ends = np.array([[position[label] for label in edge] for edge in mask], np.int32).reshape(-1, 2)
-            mask = sparse.csr_array((np.ones(len(ends), bool), tuple(ends.T)), (nodes, nodes))
-        if mask.shape != (nodes, nodes):
-            raise InputError(f"The mask has shape {mask.shape}, but there are {nodes} nodes.")
+        mask = mask_matrix(self.mask, events.nodes)
         return sparse.csr_array(mask + mask.T) if self.symmetric else mask
+
+    def edge_prior(self, events: Events) -> EdgePrior:
+        """Return what the settings say of K, for the nodes of `events`."""
+        return EdgePrior(self.symmetric, None if self.mask is None else self.allowed(events))
 
     def fit(
         self,
@@ -175,54 +179,42 @@ class Hawkes(Record):
         self._check(events, start)
         if max_parents is not None:
             check_count("max_parents", max_parents)
-        driver = Driver(self, events, memory_budget(memory), client, progress or (lambda *_: None))
-        data = (
-            events.t,
-            events.xy,
-            events.node,
-            len(events.nodes),
-            events.window,
-            events.region,
-            events.dates,
-            events.projection,
-        )
-        saved = Checkpoint(checkpoint, (self, data, start and (start.K, start.time, start.space)))
+        budget, earlier = memory_budget(memory), None if start is None else start.process
+        origin = None if start is None else (start.K, start.time, start.space)
+        saved = Checkpoint(checkpoint, (self, events.content, origin))
         # The sweeps use every core already, and idle BLAS threads would spin against them.
         with threadpool_limits(1):
-            state = driver.run(start, saved)
-            saved.offer(state, last=True)
-            at, likelihood, intensity = driver.finish(state)
-        (time, space), own = at.channels[0], at.channels[1] if len(at.channels) > 1 else (None, None)
-        fit = Fit(
-            events=events,
-            model=self,
-            K=driver.matrix(at.K),
-            time=time,
-            space=space,
-            self_time=own[0],
-            self_space=own[1],
-            background=state.shape.background.scaled(at.counts),
-            max_lag=min(time.quantile(1 - 1e-12), 1.01 * events.duration)
-            if state.start.recursive
-            else state.start.max_lag,
-            max_distance=state.start.max_distance,
-            background_at_events=at.counts[events.node] * state.shape.at_events,
-            intensity_at_events=intensity,
-            log_likelihood=float(likelihood),
-            history=np.array(state.history),
-            converged=state.converged,
-            shrinkage=driver.problem.prior.strength,
-            max_parents=max_parents,
-            memory=driver.budget,
-        )
-        del driver, state
+            estimate = Driver(self._settings(events), events, budget, client, progress or silent).run(earlier, saved)
         release_memory()
-        found = list(cautions(fit))
+        fit = Fit(
+            **fit_fields(estimate.process, estimate.intensities),
+            model=self,
+            log_likelihood=estimate.log_likelihood,
+            history=np.array(estimate.state.history),
+            converged=estimate.state.converged,
+            shrinkage=estimate.state.prior.strength,
+            max_parents=max_parents,
+            memory=budget,
+        )
+        doubts = list(cautions(fit, penalised=bool(fit.shrinkage)))
         if saved.refused:
-            found.append(FitWarning("A checkpoint from other data or settings was found, and was not used."))
-        for warning in found:
+            doubts.append(FitWarning("A checkpoint from other data or settings was found, and was not used."))
+        for warning in doubts:
             warnings.warn(warning, stacklevel=2)
-        return replace(fit, warnings=tuple(map(str, found)), seconds={"fit": perf_counter() - began})
+        return replace(fit, warnings=tuple(map(str, doubts)), seconds={"fit": perf_counter() - began})
+
+    def _settings(self, events: Events) -> em.Settings:
+        return em.Settings(
+            kernel=Product(self.time, self.space),
+            background=Given(self.background) if isinstance(self.background, FittedBackground) else self.background,
+            prior=self.edge_prior(events),
+            max_lag=self.max_lag,
+            max_distance=self.max_distance,
+            separate_self=self.separate_self,
+            shrinkage=self.shrinkage,
+            tolerance=self.tolerance,
+            max_iterations=self.max_iterations,
+        )
 
     def _check(self, events: Events, start: Fit | None) -> None:
         if not isinstance(events, Events):

@@ -1,26 +1,39 @@
 """The result of a fit."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from mstpp._core.arrays import Array, spectral_radius
+from mstpp._core.machine import memory_budget
 from mstpp._core.records import UNSAVED, Record
 from mstpp.backgrounds.base import FittedBackground
 from mstpp.errors import InputError
 from mstpp.events import Events
-from mstpp.fitting import parentage
-from mstpp.fitting.edges import assessment
+from mstpp.fitting.archive import write_archive
+from mstpp.fitting.edges.assessment import assess_edges
+from mstpp.fitting.prior import EdgePrior
 from mstpp.kernels import SpaceKernel, TimeKernel
+from mstpp.kernels.joint import Product
+from mstpp.pairs.support import Support
+from mstpp.process.conditional import Intensities, Process
+from mstpp.process.dispersal import Dispersal
+from mstpp.process.parents import likeliest, parent_probabilities
+from mstpp.process.triggering import Triggering
 
 if TYPE_CHECKING:
     import networkx
+
+
+@runtime_checkable
+class _Constrains(Protocol):
+    def edge_prior(self, events: Events) -> EdgePrior: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -93,23 +106,15 @@ class Fit(Record):
             raise InputError(
                 f"K must be {len(events.nodes)} by {len(events.nodes)} and not negative, but has shape {K.shape}."
             )
-        rate = background.intensity(events.node, events.t, None if space is None else events.xy)
-        parts: dict[str, Any] = {
-            "events": events,
-            "K": K,
-            "time": time,
-            "space": space,
-            "background": background,
-            "max_lag": max_lag or min(time.quantile(1 - 1e-6), events.duration),
-            "max_distance": None if space is None else max_distance or space.quantile(1 - 1e-6),
-            "background_at_events": rate,
-        }
-        draft = cls(**parts, intensity_at_events=rate, log_likelihood=np.nan)
-        intensity = rate + draft.triggering(events.node, events.t, events.xy)
-        edges = K.tocoo()
-        expected = draft.background_counts.sum() + edges.data @ parentage.edge_exposure(draft, edges.row, edges.col)
+        support = Support(
+            max_lag or min(time.quantile(1 - 1e-6), events.duration),
+            None if space is None else max_distance or space.quantile(1 - 1e-6),
+        )
+        process = Process(events, background, Triggering(K, Dispersal((Product(time, space),), support)))
+        intensities = process.at_events()
         with np.errstate(divide="ignore"):
-            return cls(**parts, intensity_at_events=intensity, log_likelihood=float(np.log(intensity).sum() - expected))
+            log_likelihood = float(np.log(intensities.total).sum()) - process.integral(*events.window)
+        return cls(**fit_fields(process, intensities), log_likelihood=log_likelihood)
 
     def __repr__(self) -> str:
         return (
@@ -127,18 +132,35 @@ class Fit(Record):
         return (self.self_time, self.self_space) if own and self.self_time is not None else (self.time, self.space)
 
     @cached_property
+    def process(self) -> Process:
+        """The fitted model and its events, as the rest of the package uses them. Its type is private."""
+        return Process(self.events, self.background, Triggering(self.K, self._dispersal()))
+
+    def _dispersal(self) -> Dispersal:
+        kernels = [Product(self.time, self.space)]
+        if self.self_time is not None:
+            kernels.append(Product(self.self_time, self.self_space))
+        return Dispersal(tuple(kernels), Support(self.max_lag, self.max_distance))
+
+    @property
+    def intensities(self) -> Intensities:
+        """`background_at_events` and `intensity_at_events`, as a pair."""
+        return Intensities(self.background_at_events, self.intensity_at_events)
+
+    @cached_property
+    def edge_prior(self) -> EdgePrior:
+        """The constraints under which K was fitted. Its type is private."""
+        return self.model.edge_prior(self.events) if isinstance(self.model, _Constrains) else EdgePrior()
+
+    @property
     def background_counts(self) -> Array:
         """Each node's expected number of background events in the window."""
-        nodes = len(self.events.nodes)
-        return self.background.integral(np.arange(nodes), np.full(nodes, self.events.window[1]))
+        return self.process.background_counts
 
     @cached_property
     def p_background(self) -> Array:
         """The probability that each event is background: the diagonal of `P`."""
-        if self.stored_P is not None:
-            return self.stored_P.diagonal()
-        intensity = self.intensity_at_events
-        return np.divide(self.background_at_events, intensity, out=np.ones(len(intensity)), where=intensity > 0)
+        return self.intensities.p_background if self.stored_P is None else self.stored_P.diagonal()
 
     @property
     def branching_ratio(self) -> float:
@@ -160,8 +182,9 @@ class Fit(Record):
         """The mean distance from parent to child, within `max_distance`."""
         return None if self.max_distance is None else self._mean(1, self.max_distance)
 
-    def _mean(self, which: int, limit: float) -> float:
-        other, own = (self.kernels(own)[which].mean(limit) for own in (False, True))  # type: ignore[union-attr]
+    def _mean(self, axis: int, limit: float) -> float:
+        dispersal = self.process.triggering.dispersal
+        other, own = (dispersal.kernel(own).margins[axis].mean(limit) for own in (False, True))
         within, total = self.K.diagonal() @ self.events.counts, self.K.sum(axis=1) @ self.events.counts
         return float(other + (own - other) * (within / total if total > 0 else 0.0))
 
@@ -170,14 +193,15 @@ class Fit(Record):
 
         Without `xy`, return the rate per unit time over all places.
         """
-        return parentage.triggering(
-            self, np.asarray(node), np.asarray(t, float), None if xy is None else np.asarray(xy, float)
-        )
+        places = None if xy is None else np.asarray(xy, float)
+        return self.process.triggering.intensity(self.events, np.asarray(node), np.asarray(t, float), places)
 
     @cached_property
     def P(self) -> sparse.csc_array:
         """``P[i, j]`` is the probability that event i triggered event j, and ``P[j, j]`` that j is background."""
-        return parentage.probabilities(self) if self.stored_P is None else self.stored_P
+        if self.stored_P is not None:
+            return self.stored_P
+        return parent_probabilities(self.process, self.intensities, self.max_parents, memory_budget(self.memory))
 
     @cached_property
     def p_left_out(self) -> Array:
@@ -189,7 +213,7 @@ class Fit(Record):
     def parents(self) -> pd.DataFrame:
         """Each event's `row`, `node`, `p_background`, likeliest `parent_row` and `p_parent`, in input order."""
         events = self.events
-        parent, probability = parentage.likeliest(self.P)
+        parent, probability = likeliest(self.P)
         parent_row = pd.arrays.IntegerArray(events.row[parent].astype(np.int64), parent < 0)
         columns = {"row": events.row, "node": self._labels(events.node), "p_background": self.p_background}
         frame = pd.DataFrame({**columns, "parent_row": parent_row, "p_parent": probability}, copy=False)
@@ -198,7 +222,9 @@ class Fit(Record):
     @cached_property
     def edge_arrays(self) -> dict[str, Array]:
         """The columns of `edges`, with `source` and `target` as positions in `nodes`."""
-        return assessment.assess_edges(self) if self.stored_edges is None else self.stored_edges
+        if self.stored_edges is not None:
+            return self.stored_edges
+        return assess_edges(self.process, self.intensities, self.edge_prior)
 
     @cached_property
     def edges(self) -> pd.DataFrame:
@@ -230,6 +256,24 @@ class Fit(Record):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the whole fit to one ``.npz`` file, which `mstpp.load` reads."""
-        from mstpp.fitting.saving import save
+        # With its P and edges stored, a reload computes neither again.
+        write_archive(replace(self, stored_P=self.P, stored_edges=self.edge_arrays), path)
 
-        save(self, path)
+
+def fit_fields(process: Process, intensities: Intensities) -> dict[str, Any]:
+    """Return the fields of a `Fit` that hold its model. They are flat, since their names are the saved format."""
+    dispersal = process.triggering.dispersal
+    own = dispersal.kernels[1] if len(dispersal.kernels) > 1 else None
+    return {
+        "events": process.events,
+        "K": process.triggering.K,
+        "time": dispersal.kernels[0].time,
+        "space": dispersal.kernels[0].space,
+        "self_time": None if own is None else own.time,
+        "self_space": None if own is None else own.space,
+        "background": process.background,
+        "max_lag": dispersal.support.max_lag,
+        "max_distance": dispersal.support.max_distance,
+        "background_at_events": intensities.background,
+        "intensity_at_events": intensities.total,
+    }

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from mstpp._core.arrays import Array
 from mstpp.errors import DataWarning, InputError
+from mstpp.events.alignment import node_positions
 from mstpp.graph.matrices import as_matrix, entries, labels_of, rows_of, without_loops
 from mstpp.graph.truth import edge_columns, read_edges
 
@@ -121,20 +122,12 @@ def _score_matrix(scores: Any, nodes: Sequence[Hashable] | None) -> tuple[sparse
     if column is None:
         raise InputError(f"A table of scores needs a column named score or weight, but it has {list(scores.columns)}.")
     labels = labels_of(None, nodes, len(nodes))
-    ends = [positions(scores.iloc[:, k], labels) for k in edge_columns(scores.columns)]
+    ends = [node_positions(scores.iloc[:, k], labels) for k in edge_columns(scores.columns)]
     if any((end < 0).any() for end in ends):
         raise InputError("The table of scores names a node that is not in nodes. Pass the nodes of the same fit.")
     matrix = as_matrix(sparse.coo_array((scores[column].to_numpy(float), tuple(ends)), (len(labels),) * 2))
     undirected = {"a", "b"} <= set(scores.columns)
     return as_matrix(matrix.maximum(matrix.T)) if undirected else matrix, labels
-
-
-def positions(named: Any, labels: Sequence[Hashable]) -> Array:
-    """Return the position in `labels` of each name, matching as equals or else as text, or -1."""
-    exact = {label: k for k, label in enumerate(labels)}
-    typed = {str(label): k for k, label in enumerate(labels)}
-    codes, distinct = pd.factorize(np.fromiter(named, object, len(named)))
-    return np.array([*(exact.get(name, typed.get(str(name), -1)) for name in distinct), -1])[codes]
 
 
 def _true_matrix(
@@ -150,7 +143,7 @@ def _true_matrix(
             raise InputError(f"The true network has shape {truth.shape}, but there are {len(labels)} nodes.")
         return as_matrix(truth), (), 0
     edges = _edge_list(truth)
-    source, target = (positions([edge[k] for edge in edges], labels) for k in range(2))
+    source, target = (node_positions([edge[k] for edge in edges], labels) for k in range(2))
     known = (source >= 0) & (target >= 0)
     strangers = dict.fromkeys(
         edges[k][end] for k in np.flatnonzero(~known) for end in (0, 1) if (source, target)[end][k] < 0

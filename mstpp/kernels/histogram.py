@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.optimize import brentq
 
-from mstpp._core.arrays import Array, namespace
+from mstpp._core.arrays import Array, is_traced, namespace
 from mstpp.errors import InputError, check_count
-from mstpp.kernels.base import Kernel, SpaceKernel, TimeKernel, in_any_direction
+from mstpp.kernels.base import NO_CHILDREN, Kernel, Limits, SpaceKernel, TimeKernel, in_any_direction
 from mstpp.kernels.binning import Binner
 
 
@@ -21,6 +21,7 @@ class Histogram(Kernel):
     mass: Any = None
     bins: int = 25
     powers: ClassVar = {"mass": 0}
+    binned: ClassVar = True
     dimension: ClassVar[int]
 
     def __post_init__(self) -> None:
@@ -35,7 +36,8 @@ class Histogram(Kernel):
             raise InputError(f"A histogram's edges must be finite and rise from 0 or more, but they are {edges}.")
         object.__setattr__(self, "edges", edges)
         object.__setattr__(self, "bins", len(edges) - 1)
-        if self.mass is not None:
+        # A mass that JAX is tracing has no values to check.
+        if self.mass is not None and not is_traced(self.mass):
             mass = np.asarray(self.mass, float)
             if mass.shape != (self.bins,) or not ((mass >= 0).all() and abs(mass.sum() - 1) < 1e-6):
                 raise InputError(f"A histogram's mass must be {self.bins} shares that sum to 1, but it is {mass}.")
@@ -45,6 +47,14 @@ class Histogram(Kernel):
     def sizes(self) -> Array:
         """Each bin's length, or each ring's exact area."""
         return np.diff(self._size(self.edges))
+
+    @property
+    def bin_edges(self) -> Array | None:
+        return self.edges
+
+    @cached_property
+    def bin_heights(self) -> Array:
+        return np.concatenate([[0], self.mass / self.sizes, [0]])
 
     def _size(self, limit: Any) -> Any:
         return limit if self.dimension == 1 else np.pi * limit**2
@@ -72,6 +82,11 @@ class Histogram(Kernel):
             edges = edges if len(edges) > 1 else np.array([0.5, 1.5]) * tick
         return replace(self, edges=edges)
 
+    def resumed(self, earlier: Kernel | None) -> Self | None:
+        if self.edges is not None or not isinstance(earlier, type(self)) or not self.free:
+            return None
+        return replace(self, edges=earlier.edges, mass=earlier.mass)
+
     def started(self, scale: float) -> Self:
         if self.mass is not None:
             return self
@@ -83,26 +98,65 @@ class Histogram(Kernel):
     def _binner(self) -> Binner:
         return Binner(self.edges)
 
-    @cached_property
-    def _padded_heights(self) -> Array:
-        return np.concatenate([[0], self.mass / self.sizes, [0]])
-
     def _height(self, reach: Any) -> Any:
-        if isinstance(reach, np.ndarray) and reach.dtype == np.float64 and reach.size > 1000 and reach.min() >= 0:
-            return self._padded_heights.take(self._binner(reach))
-        xp = namespace(reach)
-        index = xp.clip(xp.searchsorted(self.edges, reach) - 1, 0, self.bins - 1)
+        xp = namespace(reach, self.mass)
+        if (
+            xp is np
+            and isinstance(reach, np.ndarray)
+            and reach.dtype == float
+            and reach.size > 1000
+            and reach.min() >= 0
+        ):
+            return self.bin_heights.take(self._binner(reach))
+        # For few edges, comparing with all is much the quicker under XLA.
+        method = {} if xp is np else {"method": "compare_all"}
+        index = xp.clip(xp.searchsorted(self.edges, reach, **method) - 1, 0, self.bins - 1)
         inside = (reach >= self.edges[0]) & (reach <= self.edges[-1])
         return xp.where(inside, xp.asarray(self.mass / self.sizes)[index], 0.0)
 
     def integral(self, limit: Any) -> Any:
-        total = np.concatenate([[0], np.cumsum(self.mass)])
-        return namespace(limit).interp(self._size(limit), self._size(self.edges), total)
+        xp = namespace(limit, self.mass)
+        total = xp.cumsum(xp.pad(self.mass, (1, 0)))
+        return xp.interp(self._size(limit), self._size(self.edges), total)
 
     def mean(self, limit: float = np.inf) -> float:
         edges, d = np.minimum(self.edges, limit), self.dimension
         height = self.mass / self.sizes
         return float(d / (d + 1) * (height @ np.diff(edges ** (d + 1))) / (height @ np.diff(edges**d)))
+
+    def to_vector(self) -> Array:
+        return np.sqrt(self.mass) if self.free else np.empty(0)
+
+    def from_vector(self, vector: Array, widths: Limits) -> Self:
+        return replace(self, mass=vector**2 / (vector @ vector)) if self.free else self
+
+    def updated(self, statistics: Array, limits: Array, weights: Array, widths: Limits) -> Self:
+        """Set ``mass = counts / (exposure + shift)``, with the shift at which the masses sum to 1.
+
+        `statistics` holds the expected count in each bin.
+        """
+        if not self.free or statistics.sum() < NO_CHILDREN:
+            return self
+        used = statistics > 1e-200
+        counts, exposure = statistics[used], self.bin_exposure(limits, weights)[used]
+        exposure -= exposure.min()
+
+        def surplus(log_shift: float) -> float:
+            return np.sum(counts / (exposure + np.exp(log_shift))) - 1
+
+        low, high = counts[exposure == 0].sum() / 2, 2 * statistics.sum()
+        shift = np.exp(brentq(surplus, np.log(low), np.log(high), xtol=1e-14))
+        mass = np.zeros(self.bins)
+        mass[used] = counts / (exposure + shift)
+        return replace(self, mass=mass / mass.sum())
+
+    def bin_exposure(self, limits: Array, weights: Array) -> Array:
+        """Return, for each bin, the sum of `weights` times the share of the bin that lies within each of `limits`."""
+        index = np.clip(np.searchsorted(self.edges, limits) - 1, 0, self.bins - 1)
+        bounds = self.edges**self.dimension
+        inside = (np.minimum(limits, self.edges[-1]) ** self.dimension - bounds[index]) / np.diff(bounds)[index]
+        beyond = weights.sum() - np.bincount(index, weights, self.bins).cumsum()
+        return beyond + np.bincount(index, weights * np.clip(inside, 0, 1), self.bins)
 
     def _draw(self, rng: np.random.Generator, size: int) -> Array:
         index = rng.choice(self.bins, size, p=self.mass / self.mass.sum())

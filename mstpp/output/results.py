@@ -13,6 +13,7 @@ import pandas as pd
 from mstpp import __version__, analysis, graph
 from mstpp._core.arrays import Array
 from mstpp.events import Events
+from mstpp.events.dates import to_dates
 from mstpp.output.formats import plain, write_csv, write_graphml, write_json
 
 if TYPE_CHECKING:
@@ -89,7 +90,7 @@ def describe_events(events: Events) -> dict[str, Any]:
     """Return the part of a summary that says what was read."""
     window: Any = events.window
     if events.dates:
-        window = np.datetime_as_string(np.round(np.multiply(window, 86_400)).astype("datetime64[s]"))
+        window = np.datetime_as_string(to_dates(window, "s"))
     return {
         "events_read": events.rows_read,
         "events_used": len(events),
@@ -143,7 +144,7 @@ def _scores(fit: "Fit", ties: pd.DataFrame, truth: pd.DataFrame) -> dict[str, An
 
     found = {"K": score(fit.K), "ties": score(ties)}
     one_way = score(fit.K, directed=True)
-    if one_way.true_edges < 2 * found["K"].true_edges and not getattr(fit.model, "symmetric", False):
+    if one_way.true_edges < 2 * found["K"].true_edges and not fit.edge_prior.symmetric:
         found["K_directed"] = one_way
     counts = {name: getattr(found["K"], name) for name in ("pairs", "true_edges", "unknown_edges")}
     return {

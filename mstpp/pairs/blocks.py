@@ -5,19 +5,21 @@ fill whole rows of `LANES`, a block holds whole children, and a chunk holds the 
 call. Fixed shapes mean that one compilation serves every data set.
 """
 
+import math
 import tempfile
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 
 from mstpp._core.arrays import Array, batches, ranges
 from mstpp.events.projection import Projection
-from mstpp.kernels import SpaceKernel, TimeKernel
 from mstpp.kernels.binning import Binner
-from mstpp.kernels.histogram import Histogram
+from mstpp.kernels.joint import JointKernel
+from mstpp.pairs.edge_index import EdgeIndex
 from mstpp.pairs.search import Pairs, PairSearch, offsets
+from mstpp.pairs.support import Support
 
 LANES = 8
 _FIRST_LANES = np.arange(LANES + 1)[:, None] > np.arange(LANES)
@@ -27,36 +29,30 @@ _SMALL_WINDOW = 1 << 16
 _SMALLEST_BUFFER = 1 << 14
 
 
-class Channel(NamedTuple):
-    """The kernels of one kind of pair. A model has one, or a second for pairs within a node."""
-
-    time: TimeKernel
-    space: SpaceKernel | None
-
-
 @dataclass(frozen=True)
 class Layout:
-    """What decides which pairs are kept and what is stored of each. `allowed` holds sorted edge keys, or None."""
+    """What decides which pairs are kept and what is stored of each.
+
+    There is one of `kernels`, or a second for pairs within a node. With `allowed`, only pairs along its edges are kept.
+    """
 
     nodes: int
-    channels: tuple[Channel, ...]
-    max_lag: float
-    max_distance: float | None
+    kernels: tuple[JointKernel, ...]
+    support: Support
     projection: Projection | None = None
-    allowed: Array | None = None
+    allowed: EdgeIndex | None = None
 
     @property
-    def table_shape(self) -> tuple[int, int, int]:
-        """Channels, lag bins and distance bins; a histogram has an empty bin at either end."""
-        lag, distance = (kernel.bins + 2 if isinstance(kernel, Histogram) else 1 for kernel in self.channels[0])
-        return len(self.channels), lag, distance
+    def table_shape(self) -> tuple[int, ...]:
+        """The number of kernels, and the shape of each one's table."""
+        return len(self.kernels), *self.kernels[0].table.shape
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The real numbers that are stored for each pair; a histogram needs only its bin."""
-        time, space = self.channels[0]
-        names = () if isinstance(time, Histogram) else ("lag",)
-        if space is None or isinstance(space, Histogram):
+        time, space = self.kernels[0].time, self.kernels[0].space
+        names = () if time.binned else ("lag",)
+        if space is None or space.binned:
             return names
         return (*names, "dx") if space.isotropic else (*names, "dx", "dy")
 
@@ -64,11 +60,6 @@ class Layout:
     def bytes_per_pair(self) -> float:
         """Storage for a pair, with its share of padding."""
         return 1.1 * ((4 if self.nodes**2 < _SMALL_WINDOW else 6) + 8 * len(self.columns)) + 0.3
-
-
-def edge_keys(source: Array, target: Array, nodes: int) -> Array:
-    """Number edges column by column of K."""
-    return np.asarray(target, np.int64) * nodes + source
 
 
 @dataclass(frozen=True)
@@ -99,10 +90,14 @@ class Chunk:
 
 @dataclass(frozen=True)
 class Shard:
-    """The pairs of a time slice. `order` lists its children as the chunks hold them, and `node` their nodes."""
+    """The pairs of a time slice.
+
+    `paired` marks the `keys` that have pairs. `order` lists the children in the chunks' order, and `node` their nodes.
+    """
 
     chunks: list[Chunk]
     keys: Array
+    paired: Array
     order: Array
     node: Array
     pairs: int
@@ -114,20 +109,22 @@ def build_shard(part: TimeSlice, layout: Layout, on_disk: bool) -> Shard:
     order = np.argsort(node.astype(np.min_scalar_type(layout.nodes)), kind="stable").astype(np.int32)
     t, node = part.t[part.first :][order], node[order]
     xy = None if part.xy is None else part.xy[part.first :][order]
-    search = PairSearch(part.t, part.xy, layout.max_lag, layout.max_distance or np.inf, layout.projection)
-    binners: list[Binner | None] = [
-        Binner(kernel.edges) if isinstance(kernel, Histogram) else None for kernel in layout.channels[0]
-    ]
+    support = layout.support
+    search = PairSearch(part.t, part.xy, support.max_lag, support.max_distance or np.inf, layout.projection)
+    binners = [None if margin.bin_edges is None else Binner(margin.bin_edges) for margin in layout.kernels[0].margins]
     found = [_describe(pairs, part, node, xy, layout, binners) for pairs in search.pairs(t, xy)]
     counts, key = (np.concatenate([batch.pop(name) for batch in found]) for name in ("counts", "key"))
     values = {name: np.concatenate([batch.pop(name) for batch in found]) for name in list(found[0])}
 
     if layout.nodes**2 < _SMALL_WINDOW:
         keys, edge = np.arange(layout.nodes**2), key
+        paired = np.zeros(len(keys), bool)
+        paired[key] = True
     else:
         keys, edge = np.unique(key, return_inverse=True)
+        paired = np.ones(len(keys), bool)
     chunks = _pack(counts, edge, values, on_disk)
-    return Shard(chunks, keys, order, node, len(edge))
+    return Shard(chunks, keys, paired, order, node, len(edge))
 
 
 def narrow_shard(shard: Shard, kept: Array) -> Shard:
@@ -144,7 +141,7 @@ def narrow_shard(shard: Shard, kept: Array) -> Shard:
     edge = (np.cumsum(kept) - 1)[np.concatenate(edges)]
     values = {name: np.concatenate([part[name] for part in columns]) for name in columns[0]}
     chunks = _pack(np.concatenate(counts), edge, values, isinstance(shard.chunks[0].arrays["slot"], DiskArray))
-    return Shard(chunks, shard.keys[kept], shard.order, shard.node, len(edge))
+    return Shard(chunks, shard.keys[kept], shard.paired[kept], shard.order, shard.node, len(edge))
 
 
 def _describe(
@@ -153,12 +150,11 @@ def _describe(
     dtype = np.min_scalar_type(max(layout.nodes**2, 256))
     source, target = part.node.take(pairs.parent), np.repeat(node[pairs.queries].astype(dtype), pairs.counts)
     found = {"key": target * dtype.type(layout.nodes) + source.astype(dtype)}
-    channels, lag_bins, distance_bins = layout.table_shape
-    if channels * lag_bins * distance_bins > 1:
-        cell = np.zeros(len(source), np.min_scalar_type(max(channels * lag_bins * distance_bins, 256)))
-        if channels > 1:
+    if (cells := math.prod(layout.table_shape)) > 1:
+        cell = np.zeros(len(source), np.min_scalar_type(max(cells, 256)))
+        if len(layout.kernels) > 1:
             cell += source == target
-        for binner, bins, reach in zip(binners, (lag_bins, distance_bins), (pairs.lag, pairs.distance), strict=True):
+        for binner, bins, reach in zip(binners, layout.table_shape[1:], (pairs.lag, pairs.distance), strict=False):
             if binner is not None and reach is not None:
                 cell *= bins
                 cell += binner(reach)
@@ -171,16 +167,9 @@ def _describe(
         found["dx"] = pairs.distance
     if layout.allowed is None:
         return {**found, "counts": pairs.counts}
-    keep = is_among(found["key"].astype(np.int64), layout.allowed)
+    keep = layout.allowed.find(source, target) >= 0
     counts = np.bincount(pairs.child[keep] - pairs.queries.start, minlength=len(pairs.counts))
     return {**{name: values[keep] for name, values in found.items()}, "counts": counts}
-
-
-def is_among(keys: Array, sorted_keys: Array) -> Array:
-    """Return which of `keys` occur in `sorted_keys`."""
-    if not len(sorted_keys):
-        return np.zeros(len(keys), bool)
-    return sorted_keys.take(np.searchsorted(sorted_keys, keys), mode="clip") == keys
 
 
 def _pack(counts: Array, edge: Array, values: dict[str, Array], on_disk: bool) -> list[Chunk]:
@@ -205,7 +194,10 @@ def _pack(counts: Array, edge: Array, values: dict[str, Array], on_disk: bool) -
         window = buffer_size(high - low + 1)
         local = (edge[span] - low).astype(np.min_scalar_type(window - 1), copy=False)
         arrays = {"edge": _laid_out(local, place, window - 1, depth, height)}
-        arrays |= {name: _laid_out(column[span], place, 0, depth, height) for name, column in values.items()}
+        for name, column in values.items():
+            # Padding has no weight, but its lag and distance must be ones at which any kernel is finite.
+            padding = 0 if name == "cell" else column[span].max(initial=0) or 1.0
+            arrays[name] = _laid_out(column[span], place, padding, depth, height)
         arrays["slot"] = np.zeros((depth, height), np.min_scalar_type(depth * height - 1))
         arrays["slot"].reshape(-1)[used] = np.repeat(np.arange(len(top)), rows[children])
         chunks.append((arrays, len(members), slice(low, high), window, children))
@@ -220,7 +212,7 @@ def buffer_size(entries: int) -> int:
     return max(_SMALL_WINDOW, 1 << (entries - 1).bit_length())
 
 
-def _laid_out(values: Array, place: Array, padding: int, depth: int, height: int) -> Array:
+def _laid_out(values: Array, place: Array, padding: float, depth: int, height: int) -> Array:
     flat = np.full(depth * height * LANES, padding, values.dtype)
     flat[place] = values
     # Lanes outermost, so that summing a row is a sum of whole vectors.

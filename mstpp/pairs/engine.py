@@ -6,10 +6,13 @@ same on any number of cores or workers, in memory or on disk.
 
 import shutil
 import tempfile
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import replace
-from typing import Any, Protocol
+from functools import reduce
+from operator import add
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +20,9 @@ from mstpp._core.arrays import Array, spread
 from mstpp._core.machine import thread_map
 from mstpp.errors import InputError
 from mstpp.events import Events
-from mstpp.pairs.blocks import Channel, Layout, Shard, TimeSlice, build_shard, narrow_shard
+from mstpp.kernels.joint import JointKernel
+from mstpp.pairs.blocks import Layout, Shard, TimeSlice, build_shard, narrow_shard
+from mstpp.pairs.edge_index import EdgeIndex
 from mstpp.pairs.search import PairSearch
 from mstpp.pairs.sweep import Statistics, sweep_shard
 
@@ -29,23 +34,52 @@ _BYTES_AT_REST = 600_000_000
 _MOST_PAIRS_PER_EVENT_ON_DISK = 2000
 
 
-class Engine(Protocol):
-    """What EM asks of the events. `keys` lists the edges that K may use, as sorted `edge_keys`."""
+class Solution(NamedTuple):
+    """The K and the background counts of highest likelihood for given kernels, and the intensities under them."""
 
-    keys: Array
+    K: Array
+    counts: Array
+    intensity: Array
 
+
+class Engine(ABC):
+    """What EM asks of the events. K follows `edges`, and `paired` marks those that some pair of events lies along."""
+
+    edges: EdgeIndex
+    paired: Array
+    narrows = False
+
+    @abstractmethod
     def set_background(self, shape: Array) -> None:
         """Give each event's background rate for one background event of its node."""
 
-    def sweep(self, K: Array, counts: Array, channels: tuple[Channel, ...], detail: bool = False) -> Statistics:
+    @abstractmethod
+    def sweep(self, K: Array, counts: Array, kernels: tuple[JointKernel, ...], detail: bool = False) -> Statistics:
         """Return the statistics at these parameters."""
 
+    def narrowed(self, live: Array) -> "Engine":
+        """Return a cheaper engine over the edges at positions `live`. Only an engine that `narrows` has one."""
+        raise NotImplementedError
 
-class PairEngine:
-    """The pairs of all events, held by this process or by the workers of a Dask `client`."""
+    def solve(
+        self, K: Array, counts: Array, kernels: tuple[JointKernel, ...], exposure: Array, allowed: Array
+    ) -> Solution | None:
+        """Return the exact solution for these `kernels`, or None if this engine cannot find it."""
+        return None
 
-    def __init__(self, events: Events, layout: Layout, budget: int, client: Any = None, mirror: bool = False) -> None:
-        self._layout, self._client = layout, client
+
+class PairEngine(Engine):
+    """The pairs of all events, held by this process or by the workers of a Dask `client`.
+
+    With `both_ways`, the reverse of every edge is listed too.
+    """
+
+    narrows = True
+
+    def __init__(
+        self, events: Events, layout: Layout, budget: int, client: Any = None, both_ways: bool = False
+    ) -> None:
+        self._client = client
         expected, self._bounds = _plan(events, layout)
         room: float = budget - _BYTES_AT_REST - _BYTES_PER_EVENT * len(events)
         room -= _BYTES_PER_EDGE * min(layout.nodes**2, expected)
@@ -57,34 +91,34 @@ class PairEngine:
             (_slice(events, layout, *self._bounds[k : k + 2]), layout, k >= in_memory * count) for k in range(count)
         ]
         self._shards = self._keep(build_shard, jobs)
-        keys, pairs = zip(*self._run(_contents, [(shard,) for shard in self._shards]), strict=True)
+        keys, paired, pairs = zip(*self._run(_contents, [(shard,) for shard in self._shards]), strict=True)
         self.pairs = sum(pairs)
 
-        everything = list(keys)
-        if mirror:
-            everything += [key % layout.nodes * layout.nodes + key // layout.nodes for key in keys]
-        merged = np.concatenate(everything)
-        merged.sort()
-        self.keys = merged[np.diff(merged, prepend=-1) != 0]
-        self._positions = [np.searchsorted(self.keys, key).astype(np.min_scalar_type(len(self.keys))) for key in keys]
+        edges = EdgeIndex.merged(layout.nodes, list(keys))
+        self.edges = edges.both_ways() if both_ways else edges
+        position_type = np.min_scalar_type(len(self.edges))
+        self._positions = [np.searchsorted(self.edges.keys, key).astype(position_type) for key in keys]
+        self.paired = np.zeros(len(self.edges), bool)
+        for position, has_pairs in zip(self._positions, paired, strict=True):
+            self.paired[position[has_pairs]] = True
 
     def set_background(self, shape: Array) -> None:
         self._shapes = self._keep(np.asarray, [(part,) for part in np.split(shape, self._bounds[1:-1])])
 
     def narrowed(self, live: Array) -> "PairEngine":
-        """Return an engine over the keys at positions `live`, without the pairs of the others."""
-        other, place = copy(self), np.full(len(self.keys), -1)
+        other, place = copy(self), np.full(len(self.edges), -1)
         place[live] = np.arange(len(live))
         places = [place[position] for position in self._positions]
-        other.keys, other._positions = self.keys[live], [found[found >= 0] for found in places]
+        other.edges, other.paired = self.edges.take(live), self.paired[live]
+        other._positions = [found[found >= 0] for found in places]
         other._shards = self._keep(narrow_shard, zip(self._shards, (found >= 0 for found in places), strict=True))
         return other
 
-    def sweep(self, K: Array, counts: Array, channels: tuple[Channel, ...], detail: bool = False) -> Statistics:
+    def sweep(self, K: Array, counts: Array, kernels: tuple[JointKernel, ...], detail: bool = False) -> Statistics:
         # In this process the intensities are next to free, and having them can save a sweep.
         detail = detail or self._client is None
         jobs = (
-            (shard, replace(self._layout, allowed=None), shape, K[position], counts, channels, detail)
+            (shard, shape, K[position], counts, kernels, detail)
             for shard, shape, position in zip(self._shards, self._shapes, self._positions, strict=True)
         )
         offspring, parts = np.zeros(len(K)), []
@@ -95,7 +129,7 @@ class PairEngine:
             sum(part.log_intensity for part in parts),
             offspring,
             np.sum([part.background for part in parts], axis=0),
-            [[np.sum([part.kernels[c][k] for part in parts], axis=0) for k in (0, 1)] for c in range(len(channels))],
+            [reduce(add, each) for each in zip(*(part.kernels for part in parts), strict=True)],
             np.concatenate([part.intensity for part in parts]) if detail else None,
         )
 
@@ -111,13 +145,13 @@ class PairEngine:
         return self._client.gather(self._keep(function, jobs))
 
 
-def _contents(shard: Shard) -> tuple[Array, int]:
-    return shard.keys.astype(np.int64), shard.pairs
+def _contents(shard: Shard) -> tuple[Array, Array, int]:
+    return shard.keys.astype(np.int64), shard.paired, shard.pairs
 
 
 def _plan(events: Events, layout: Layout) -> tuple[float, Array]:
     """Return the expected number of pairs, and the bounds of slices that hold about equal shares of them."""
-    search = PairSearch.over(events, layout.max_lag, layout.max_distance)
+    search = layout.support.search(events)
     pairs, n = search.estimate(), len(events)
     work = pairs + 8 * n
     count = 1 if work < 50_000 else 2 * int(np.ceil(max(min(work / 1e6, 4), work / _PAIRS_PER_SHARD / 2)))
@@ -128,8 +162,8 @@ def _plan(events: Events, layout: Layout) -> tuple[float, Array]:
 
 
 def _slice(events: Events, layout: Layout, start: int, stop: int) -> TimeSlice:
-    first = int(np.searchsorted(events.t, events.t[start] - layout.max_lag))
-    xy = None if layout.max_distance is None or events.xy is None else events.xy[first:stop]
+    first = int(np.searchsorted(events.t, events.t[start] - layout.support.max_lag))
+    xy = None if layout.support.max_distance is None or events.xy is None else events.xy[first:stop]
     return TimeSlice(events.t[first:stop], xy, events.node[first:stop], start - first)
 
 
@@ -145,7 +179,7 @@ def _check_size(events: Events, layout: Layout, pairs: float, budget: int, room:
         limit = min(limit, edges)
     if pairs <= limit:
         return
-    lag, distance = min(layout.max_lag, events.duration), layout.max_distance
+    lag, distance = min(layout.support.max_lag, events.duration), layout.support.max_distance
     if distance is not None and events.xy is not None:
         distance = min(distance, float(np.hypot(*np.ptp(events.xy, axis=0))) or distance)
     target = min(limit, budget / 2 / layout.bytes_per_pair, 500 * len(events)) / 2

@@ -17,7 +17,9 @@ from mstpp._core.concave import maximise
 from mstpp._core.machine import thread_map
 from mstpp.events import Events
 from mstpp.kernels import Exponential
-from mstpp.pairs.blocks import Channel
+from mstpp.kernels.joint import JointKernel, KernelStatistics
+from mstpp.pairs.edge_index import EdgeIndex
+from mstpp.pairs.engine import Engine, Solution
 from mstpp.pairs.sweep import Statistics
 
 _CHUNK = 4096
@@ -25,11 +27,15 @@ _MOST_NODES = 400
 _DESIGN_ENTRIES = 40_000_000
 
 
-def can_recurse(events: Events, channels: tuple[Channel, ...]) -> bool:
+def can_recurse(events: Events, kernels: tuple[JointKernel, ...]) -> bool:
     """Say whether the recursion applies, and is cheaper than pairs."""
-    time, space = channels[0]
     small = len(events.nodes) <= _MOST_NODES and events.counts.max() * len(events.nodes) <= 4 * _DESIGN_ENTRIES
-    return len(channels) == 1 and type(time) is Exponential and space is None and bool(small)
+    return len(kernels) == 1 and type(kernels[0].time) is Exponential and kernels[0].space is None and bool(small)
+
+
+def decay_rate(events: Events, kernels: tuple[JointKernel, ...]) -> float | None:
+    """Return the exponential's rate if the recursion applies, or else None."""
+    return kernels[0].time.parameters["rate"] if can_recurse(events, kernels) else None
 
 
 def decayed_counts(events: Events, rate: float, t: Array, out: Array | None = None) -> Array:
@@ -52,18 +58,19 @@ def decayed_counts(events: Events, rate: float, t: Array, out: Array | None = No
     return out
 
 
-class RecursionEngine:
+class RecursionEngine(Engine):
     """The `Engine` of the temporal model, which can also solve for K exactly at a given rate."""
 
     def __init__(self, events: Events) -> None:
         self._events = events
-        self.keys = np.arange(len(events.nodes) ** 2)
+        self.edges = EdgeIndex.complete(len(events.nodes))
+        self.paired = np.ones(len(self.edges), bool)
 
     def set_background(self, shape: Array) -> None:
         self._shape = shape
 
-    def sweep(self, K: Array, counts: Array, channels: tuple[Channel, ...], detail: bool = False) -> Statistics:
-        events, nodes, rate = self._events, len(counts), channels[0].time.rate  # type: ignore[attr-defined]
+    def sweep(self, K: Array, counts: Array, kernels: tuple[JointKernel, ...], detail: bool = False) -> Statistics:
+        events, nodes, rate = self._events, len(counts), kernels[0].time.parameters["rate"]
         weights: Any = np.pad(rate * K.reshape(nodes, nodes), (0, _padded(nodes) - nodes))
         gap, background = np.diff(events.t, prepend=events.t[0]), counts[events.node] * self._shape
         columns = (gap, 0), (np.exp(-rate * gap), 1), (events.node, -1), (background, 1)
@@ -75,15 +82,16 @@ class RecursionEngine:
                 parts.append(part)
             offspring, lags = np.asarray(carry[-1] * weights)[:nodes, :nodes].ravel(), np.asarray(carry[-2]).sum()
         intensity = np.concatenate(parts)[: len(events)]
-        kernels = [[np.array([offspring.sum(), lags]), np.empty(0)]]
-        found = np.bincount(events.node, background / intensity, nodes)
-        return Statistics(float(np.log(intensity).sum()), offspring, found, kernels, intensity if detail else None)
+        statistics = [KernelStatistics(np.zeros((1, 1)), np.array([offspring.sum(), lags]), np.empty(0))]
+        untriggered = np.bincount(events.node, background / intensity, nodes)
+        log_intensity = float(np.log(intensity).sum())
+        return Statistics(log_intensity, offspring, untriggered, statistics, intensity if detail else None)
 
     def solve(
-        self, K: Array, counts: Array, rate: float, exposure: Array, allowed: Array
-    ) -> tuple[Array, Array, Array]:
-        """Return the K, background counts and intensities of highest likelihood, by Newton's method on each column."""
-        events, nodes = self._events, len(counts)
+        self, K: Array, counts: Array, kernels: tuple[JointKernel, ...], exposure: Array, allowed: Array
+    ) -> Solution:
+        """Use Newton's method on each column. `exposure` is each source's."""
+        events, nodes, rate = self._events, len(counts), kernels[0].time.parameters["rate"]
         K, counts, allowed = K.reshape(nodes, nodes).copy(), counts.copy(), allowed.reshape(nodes, nodes)
         by_node = np.argsort(events.node.astype(np.uint16), kind="stable")
         starts, cost = np.concatenate([[0], np.cumsum(events.counts)]), np.append(exposure, 1.0)
@@ -102,7 +110,7 @@ class RecursionEngine:
             decayed_counts(events, rate, events.t[children], room[: len(children), :-1])
             room[: len(children), -1] = self._shape[children]
             list(thread_map(partial(column, starts[group.start]), range(group.start, group.stop)))
-        return K.ravel(), counts, intensity
+        return Solution(K.ravel(), counts, intensity)
 
 
 def _padded(nodes: int) -> int:

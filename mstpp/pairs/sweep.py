@@ -11,8 +11,8 @@ from jax import lax
 
 from mstpp._core.arrays import Array
 from mstpp.kernels.base import Kernel
-from mstpp.kernels.histogram import Histogram
-from mstpp.pairs.blocks import Channel, DiskArray, Layout, Shard, buffer_size
+from mstpp.kernels.joint import JointKernel, KernelStatistics
+from mstpp.pairs.blocks import DiskArray, Shard, buffer_size
 
 _SMALL_TABLE = 2048
 
@@ -26,31 +26,29 @@ class Statistics:
     log_intensity : the sum of the events' log intensities.
     offspring : the expected number of children along each edge.
     background : each node's expected number of background events.
-    kernels : for each channel, the time and space kernels' statistics. They are a histogram's count
-        in each bin, or else the total followed by the sums of `features`.
+    kernels : what each kernel's M-step needs.
     intensity : each event's intensity, if it was asked for.
     """
 
     log_intensity: float
     offspring: Array
     background: Array
-    kernels: list[list[Array]]
+    kernels: list[KernelStatistics]
     intensity: Array | None = None
 
 
 def sweep_shard(
-    shard: Shard, layout: Layout, shape: Array, K: Array, counts: Array, channels: tuple[Channel, ...], detail: bool
+    shard: Shard, shape: Array, K: Array, counts: Array, kernels: tuple[JointKernel, ...], detail: bool
 ) -> Statistics:
     """Sweep a shard, where `K` follows its keys and a child's background rate is ``counts[node] * shape``."""
-    table, bins = _table(channels), layout.table_shape[1] * layout.table_shape[2]
-    forms = tuple(tuple(_form(kernel) for kernel in channel) for channel in channels)
-    values = [
-        [{} if form is None else _floats(k) for form, k in zip(f, c, strict=True)]
-        for f, c in zip(forms, channels, strict=True)
-    ]
+    tables = np.array([kernel.table for kernel in kernels])
+    table, bins = _padded(tables.ravel(), max(_SMALL_TABLE, tables.size)), tables[0].size
+    forms = tuple((_form(kernel.time), _form(kernel.space)) for kernel in kernels)
+    values = [(_values(kernel.time), _values(kernel.space)) for kernel in kernels]
     rate = counts[shard.node] * shape[shard.order]
     intensity, offspring = np.empty(len(rate)), np.zeros(len(K))
-    cells, sums = np.zeros(len(table)), None
+    cells = np.zeros(len(table))
+    sums: list[list[list[Array]]] = []
     with jax.enable_x64(True):
         # Every chunk is sent before any is awaited, so the device never waits for the host.
         pending = []
@@ -63,45 +61,18 @@ def sweep_shard(
             intensity[chunk.children] = result[0][: chunk.children.stop - chunk.children.start]
             offspring[chunk.edges] += result[1][: chunk.edges.stop - chunk.edges.start]
             cells += result[2]
-            sums = result[3] if sums is None else jax.tree.map(np.add, sums, result[3])
+            sums = jax.tree.map(np.add, sums, result[3]) if sums else result[3]
 
-    cells = cells[: np.prod(layout.table_shape)].reshape(layout.table_shape)
-    kernels = [
-        [
-            cells[c].sum(axis=1 - k)[1:-1] if isinstance(kernel, Histogram) else np.asarray(sums[c][k])  # type: ignore[index]
-            for k, kernel in enumerate(channel)
-        ]
-        for c, channel in enumerate(channels)
+    statistics = [
+        KernelStatistics(counted, np.asarray(in_time), np.asarray(in_space))
+        for counted, (in_time, in_space) in zip(cells[: tables.size].reshape(tables.shape), sums, strict=True)
     ]
     background = np.bincount(shard.node, rate / intensity, len(counts))
     in_time_order = None
     if detail:
         in_time_order = np.empty(len(rate))
         in_time_order[shard.order] = intensity
-    return Statistics(float(np.log(intensity).sum()), offspring, background, kernels, in_time_order)
-
-
-def features(kernel: Kernel, reach: tuple[Any, ...]) -> list[Any]:
-    """Return the functions of a pair whose expected sums the M-step of a parametric kernel needs.
-
-    One power of the lag or distance is enough for some kernels. For the rest they are the gradient
-    and Hessian of the log density in the log parameters.
-    """
-    if kernel.sufficient_power:
-        return [reach[0] ** kernel.sufficient_power]
-
-    def log_density(logs: Any) -> Any:
-        trial = replace(kernel, **dict(zip(kernel.powers, jnp.exp(logs), strict=True)))
-        return jnp.log(trial.density(*reach))  # type: ignore[attr-defined]
-
-    logs = jnp.log(jnp.array(list(kernel.parameters.values())))
-    axes = jnp.eye(len(logs))
-
-    def slope(at: Any, axis: Any) -> Any:
-        return jax.jvp(log_density, (at,), (axis,))[1]
-
-    hessian = [jax.jvp(partial(slope, axis=a), (logs,), (b,))[1] for a in axes for b in axes]
-    return [jnp.where(jnp.isfinite(value), value, 0.0) for value in [slope(logs, a) for a in axes] + hessian]
+    return Statistics(float(np.log(intensity).sum()), offspring, background, statistics, in_time_order)
 
 
 def _padded(values: Array, size: int) -> Array:
@@ -111,36 +82,28 @@ def _padded(values: Array, size: int) -> Array:
 
 
 def _form(kernel: Kernel | None) -> Kernel | None:
-    """Strip a parametric kernel of its values, so that new values do not cause a new compilation."""
-    if kernel is None or isinstance(kernel, Histogram):
+    """Strip a formula of its values, so that new values do not cause a new compilation. A histogram is in the table."""
+    if kernel is None or kernel.binned:
         return None
     return replace(kernel, fixed=(), **dict.fromkeys(kernel.powers))
 
 
-def _floats(kernel: Any) -> dict[str, Any]:
+def _values(kernel: Kernel | None) -> dict[str, np.float64]:
+    if kernel is None or kernel.binned:
+        return {}
     return {name: np.float64(value) for name, value in kernel.parameters.items()}
 
 
-def _table(channels: tuple[Channel, ...]) -> Array:
-    """Return the product of the histogram densities in each cell."""
-
-    def heights(kernel: Kernel | None) -> Array:
-        return np.concatenate([[0], kernel.mass / kernel.sizes, [0]]) if isinstance(kernel, Histogram) else np.ones(1)
-
-    table = np.ravel([np.outer(heights(time), heights(space)) for time, space in channels])
-    return _padded(table, max(_SMALL_TABLE, len(table)))
-
-
 # Unsigned indices that are known to be in bounds spare XLA its checks on every pair.
-def _take(values: Any, index: Any) -> Any:
+def _take(values: jax.Array, index: jax.Array) -> jax.Array:
     return values.at[index.astype(jnp.uint32)].get(mode="promise_in_bounds")
 
 
-def _add(totals: Any, index: Any, values: Any) -> Any:
+def _add(totals: jax.Array, index: jax.Array, values: jax.Array) -> jax.Array:
     return totals.at[index.astype(jnp.uint32).ravel()].add(values.ravel(), mode="promise_in_bounds")
 
 
-def _row_sums(values: Any) -> Any:
+def _row_sums(values: jax.Array) -> jax.Array:
     # Written out, the sum fuses with the work before it; XLA's own reduction does not.
     return reduce(jnp.add, list(values))
 
@@ -148,17 +111,18 @@ def _row_sums(values: Any) -> Any:
 # Shards already run on every core. XLA's own threads would split each small step, and cost more than they gain.
 @partial(jax.jit, static_argnums=(0, 1), compiler_options={"xla_disable_hlo_passes": "cpu-parallel-task-assigner"})
 def _sweep_chunk(
-    forms: Any,
+    forms: tuple[tuple[Kernel | None, Kernel | None], ...],
     binned: bool,
-    first_own_cell: Any,
-    values: Any,
-    K: Any,
-    table: Any,
-    background: Any,
-    arrays: Any,
-    used: Any,
+    first_own_cell: int,
+    values: list[tuple[dict[str, Any], ...]],
+    K: jax.Array,
+    table: jax.Array,
+    background: jax.Array,
+    arrays: dict[str, jax.Array],
+    used: int,
 ) -> Any:
-    kernels = [
+    """Return the intensities, the children of each edge and each cell, and the formulas' sums, for one chunk."""
+    kernels: list[list[Any]] = [
         [form and replace(form, **value) for form, value in zip(*channel, strict=True)]
         for channel in zip(forms, values, strict=True)
     ]
@@ -189,19 +153,17 @@ def _sweep_chunk(
             [
                 []
                 if kernel is None
-                else [s + _row_sums(part * f) for s, f in zip(old, [1.0, *features(kernel, reach)], strict=True)]
+                else [s + _row_sums(part * f) for s, f in zip(old, [1.0, *kernel.features(reach)], strict=True)]
                 for kernel, reach, old in zip(channel, reaches, olds, strict=True)
             ]
             for channel, part, olds in zip(kernels, shares, sums, strict=True)
         ]
         return intensity, offspring, cells, sums
 
-    sums = [[[jnp.zeros(rows)] * _statistics(kernel) for kernel in channel] for channel in kernels]
+    sums = [[[jnp.zeros(rows)] * _sum_count(kernel) for kernel in channel] for channel in kernels]
     *totals, sums = lax.fori_loop(0, used, sweep_block, (background, jnp.zeros_like(K), jnp.zeros_like(table), sums))
     return *totals, jax.tree.map(jnp.sum, sums)
 
 
-def _statistics(kernel: Kernel | None) -> int:
-    if kernel is None:
-        return 0
-    return 2 if kernel.sufficient_power else 1 + len(kernel.powers) + len(kernel.powers) ** 2
+def _sum_count(kernel: Kernel | None) -> int:
+    return 0 if kernel is None else 1 + kernel.feature_count

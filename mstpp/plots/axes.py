@@ -2,11 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from mstpp._core.arrays import Array
 from mstpp.errors import InputError
 from mstpp.events import Events, Region
+from mstpp.events.dates import to_dates
 from mstpp.plots.shared import MUTED, PALETTE, label_text, outline
 
 if TYPE_CHECKING:
@@ -50,7 +49,7 @@ def time_axis(ax: "Axes", events: Events, t: Array) -> Array:
     locator = dates.AutoDateLocator(minticks=3, maxticks=7)
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    return np.round(np.asarray(t) * 86_400e6).astype("datetime64[us]")
+    return to_dates(t, "us")
 
 
 def places(events: Events) -> Array:

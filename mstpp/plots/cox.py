@@ -7,6 +7,7 @@ import numpy as np
 from mstpp._core.arrays import Array, spread
 from mstpp.cox.likelihood import with_parameters
 from mstpp.errors import InputError
+from mstpp.events.dates import to_dates
 from mstpp.plots.shared import BACKGROUND, MUTED, PALETTE, TRIGGERED, label_text, outline
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ def temporal_field(fit: "CoxFit", *, ax: "Axes | None" = None) -> "Axes":
     low, middle, high = (np.append(row, row[-1]) for row in np.quantile(rates, _BAND, axis=(0, 1)))
 
     def shown(t: Array) -> Array:
-        return (t * 86_400).astype("datetime64[s]") if data.dates else t
+        return to_dates(t, "s") if data.dates else t
 
     edges, rug = shown(np.linspace(*data.window, len(middle))), shown(data.t[spread(len(data), _MOST_POINTS)])
     ax.fill_between(edges, low, high, step="post", color=BACKGROUND, alpha=0.25, linewidth=0)

@@ -12,7 +12,6 @@ from mstpp._core.arrays import Array, Seed
 from mstpp.errors import InputError, check_count
 from mstpp.fitting.result import Fit
 from mstpp.graph.matrices import as_matrix, labels_of
-from mstpp.kernels.histogram import Histogram
 from mstpp.plots.axes import axes_for, colours, legend, literal
 from mstpp.plots.shared import BACKGROUND, MUTED, PALETTE, TRIGGERED, by_community, first_nodes
 
@@ -167,7 +166,7 @@ def kernel(
         steep = min(curve.quantile(0.5) for curve in curves.values()) < reach / 25
         x = np.geomspace(low, reach, 600) if steep else np.linspace(reach / 1e6, reach, 600)
         for (name, curve), colour in zip(curves.items(), (TRIGGERED, BACKGROUND), strict=False):
-            style = "steps-mid" if isinstance(curve, Histogram) else "default"
+            style = "steps-mid" if curve.binned else "default"
             ax.plot(x, np.asarray(curve.density(x)), color=colour, label=name, drawstyle=style)
         if truth is not None:
             ax.plot(x, np.asarray(truth.density(x)), color="black", linestyle="--", linewidth=1, label="true")

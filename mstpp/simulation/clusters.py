@@ -9,8 +9,10 @@ from mstpp._core.arrays import Array, Seed
 from mstpp.errors import InputError, check_positive
 from mstpp.events import Events, Region
 from mstpp.kernels import Gaussian, RadialHistogram, SpaceKernel
+from mstpp.process.cascade import check_size
+from mstpp.process.genealogy import UNSEEN
 from mstpp.simulation.hawkes import check_kernel
-from mstpp.simulation.result import UNSEEN, Simulation, as_region, check_size, most_events
+from mstpp.simulation.result import Simulation, as_region, most_events
 
 # Parents are drawn far enough beyond the edge to give all but this share of the offspring.
 _MISSED = 1e-5

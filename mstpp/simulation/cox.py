@@ -9,8 +9,10 @@ from scipy import fft
 
 from mstpp._core.arrays import Array, Seed
 from mstpp.errors import InputError, check_count, check_positive
+from mstpp.process.cascade import check_size
+from mstpp.process.genealogy import BACKGROUND
 from mstpp.simulation.independent import Domain, poisson
-from mstpp.simulation.result import BACKGROUND, Simulation, as_events, check_size, most_events
+from mstpp.simulation.result import Simulation, as_events, most_events
 
 _CORRELATIONS: dict[str, Callable[[Array], Array]] = {
     "exponential": lambda r: np.exp(-r),

@@ -1,19 +1,26 @@
 """Simulate a multivariate Hawkes process, from its parts or from a fit."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
 from mstpp._core.arrays import Array, Seed, spectral_radius
-from mstpp.backgrounds.base import FittedBackground
+from mstpp.backgrounds.base import FittedBackground, counts_between
 from mstpp.backgrounds.uniform import FittedUniform
 from mstpp.errors import InputError
 from mstpp.events import Events, Region
 from mstpp.kernels import SpaceKernel, TimeKernel
-from mstpp.simulation.cascade import Brood, Cascade, keep
-from mstpp.simulation.result import Simulation, as_region, as_window, check_size, most_events
+from mstpp.kernels.joint import Product
+from mstpp.pairs.support import Support
+from mstpp.process.cascade import check_size, expected_size, grow
+from mstpp.process.conditional import Process
+from mstpp.process.dispersal import Dispersal
+from mstpp.process.genealogy import Genealogy
+from mstpp.process.triggering import Triggering
+from mstpp.simulation.result import Simulation, as_region, as_window, most_events
 
 if TYPE_CHECKING:
     from mstpp.fitting.result import Fit
@@ -81,12 +88,12 @@ def simulate(
         background = FittedUniform(as_rates(background, len(labels)), window[0], region)
     if confine and region is None:
         raise InputError("confine needs a region to confine the events to. Pass region= and a space kernel.")
-    cascade = Cascade(K, (time, space), within=region if confine else None)
-    brood = _run(cascade, background, window, most_events(memory), None, seed)
-    if region is None and brood.xy is not None and len(brood.t):
-        region = Events.from_arrays([0, 1], [brood.xy.min(axis=0), brood.xy.max(axis=0)], window=(0, 1)).region
-    events = Events(brood.t, brood.xy, brood.node, labels, np.arange(len(brood.t)), window, region)
-    return Simulation(events, brood.parent)
+    triggering = Triggering(K, Dispersal((Product(time, space),), Support(), region if confine else None))
+    drawn = _run(triggering, background, window, most_events(memory), None, seed)
+    if region is None and drawn.xy is not None and len(drawn.t):
+        region = Events.from_arrays([0, 1], [drawn.xy.min(axis=0), drawn.xy.max(axis=0)], window=(0, 1)).region
+    events = Events(drawn.t, drawn.xy, drawn.node, labels, np.arange(len(drawn.t)), window, region)
+    return Simulation(events, drawn.parent)
 
 
 def simulate_fit(
@@ -112,7 +119,7 @@ def simulate_fit(
         Or simulate this stretch, on the scale of ``fit.events.t``. Any gap between the data and its
         start is simulated too, and left out of the result.
     confine : bool
-        Discard events outside the data's region, and so their offspring.
+        Discard events outside the data's region, and so their offspring. A Cox-Hawkes fit always does.
     memory : bytes, or a size such as "4GB"
         A simulation that would need more is refused.
 
@@ -121,7 +128,14 @@ def simulate_fit(
     A fit with a spectral radius of 1 or more still has finitely many events in a window. It is
     refused once they would outnumber the observed ones, for the same length of time, 20 to 1.
     """
-    data = fit.events
+    return simulate_process(fit.process, horizon, window, confine, most_events(memory), seed)
+
+
+def simulate_process(
+    process: Process, horizon: float | None, window: tuple[float, float] | None, confine: bool, most: float, seed: Seed
+) -> Simulation:
+    """Do what `simulate_fit` describes, for at most `most` events."""
+    data, triggering, spatial = process.events, process.triggering, process.spatial
     if horizon is not None:
         if window is not None:
             raise InputError("Give horizon or window, not both.")
@@ -129,39 +143,31 @@ def simulate_fit(
     window = data.window if window is None else as_window(None, window)
     if window[0] < data.window[0]:
         raise InputError(f"The window {window} starts before the data's, {data.window}. Start at or after that.")
-    start, spatial = min(window[0], data.window[1]), fit.space is not None
-    cascade = Cascade(
-        fit.K,
-        fit.kernels(own=False),
-        None if fit.self_time is None else fit.kernels(own=True),
-        fit.max_lag,
-        np.inf if fit.max_distance is None else fit.max_distance,
-        data.region if confine and spatial else None,
-    )
+    if confine and spatial:
+        triggering = replace(triggering, dispersal=replace(triggering.dispersal, region=data.region))
+    start = min(window[0], data.window[1])
     last = np.searchsorted(data.t, start, side="right" if start == data.window[1] else "left")
-    recent = slice(np.searchsorted(data.t, start - fit.max_lag), last)
-    past = Brood.founders(
-        data.node[recent], data.t[recent], data.xy[recent] if spatial and data.xy is not None else None
-    )
+    recent = np.arange(np.searchsorted(data.t, start - triggering.dispersal.support.max_lag), last)
+    past = Genealogy.founders(data.node, data.t, process.places).take(recent)
 
-    most = most_events(memory)
-    if fit.spectral_radius >= 1:
+    radius = spectral_radius(triggering.K)
+    if radius >= 1:
         most = min(most, _RUNAWAY * (len(data) + 50) * max(1, (window[1] - start) / data.duration))
     try:
-        brood = _run(cascade, fit.background, (start, window[1]), most, past, seed)
+        drawn = _run(triggering, process.background, (start, window[1]), most, past, seed)
     except InputError as error:
-        if fit.spectral_radius < 1:
+        if radius < 1:
             raise
         raise InputError(
-            f"The fit is explosive (spectral radius {fit.spectral_radius:.3g}), and its events run away in this "
+            f"The fit is explosive (spectral radius {radius:.3g}), and its events run away in this "
             "window. Simulate a shorter time, or refit with shrinkage or a shorter max_lag."
         ) from error
     if start < window[0]:
-        brood = keep(brood, np.flatnonzero(brood.t >= window[0]))
+        drawn = drawn.keep(np.flatnonzero(drawn.t >= window[0]))
     region, projection = (data.region, data.projection) if spatial else (None, None)
-    rows = np.arange(len(brood.t))
-    events = Events(brood.t, brood.xy, brood.node, data.nodes, rows, window, region, data.dates, projection)
-    return Simulation(events, brood.parent)
+    rows = np.arange(len(drawn.t))
+    events = Events(drawn.t, drawn.xy, drawn.node, data.nodes, rows, window, region, data.dates, projection)
+    return Simulation(events, drawn.parent)
 
 
 def check_kernel(name: str, kernel: Any, kind: type) -> None:
@@ -182,30 +188,30 @@ def check_stable(K: sparse.csr_array) -> None:
 
 
 def _run(
-    cascade: Cascade,
+    triggering: Triggering,
     background: FittedBackground,
     window: tuple[float, float],
     most: float,
-    past: Brood | None,
+    past: Genealogy | None,
     seed: Seed,
-) -> Brood:
-    every = np.arange(cascade.K.shape[0])
+) -> Genealogy:
+    nodes, region = triggering.K.shape[0], triggering.dispersal.region
     try:
-        before, after = (background.integral(every, np.full(len(every), edge)) for edge in window)
+        counts = counts_between(background, nodes, *window)
     except IndexError as error:
-        raise InputError(f"The background has fewer nodes than K, which has {len(every)}.") from error
-    check_size(cascade.expected_size(after - before, window[1] - window[0], most), most)
+        raise InputError(f"The background has fewer nodes than K, which has {nodes}.") from error
+    check_size(expected_size(triggering, counts, window[1] - window[0], most), most)
     rng = np.random.default_rng(seed)
     node, t, xy = background.sample(rng, *window)
-    spatial = cascade.kernels[1] is not None
+    spatial = triggering.dispersal.spatial
     if spatial and xy is None:
         raise InputError("The background has no places, but there is a space kernel. Give it a region, or drop space.")
-    if node.max(initial=0) >= len(every):
-        raise InputError(f"The background has more nodes than K, which has {len(every)}.")
-    founders = Brood.founders(node, t, xy if spatial else None)
-    if cascade.within is not None and xy is not None:
-        founders = founders.take(cascade.within.contains(*xy.T))
-    return cascade.grow(rng, founders, window, most, past)
+    if node.max(initial=0) >= nodes:
+        raise InputError(f"The background has more nodes than K, which has {nodes}.")
+    founders = Genealogy.founders(node, t, xy if spatial else None)
+    if region is not None and xy is not None:
+        founders = founders.take(region.contains(*xy.T))
+    return grow(triggering, rng, founders, window, most, past)
 
 
 def as_matrix(K: Any) -> sparse.csr_array:

@@ -9,7 +9,9 @@ import numpy as np
 from mstpp._core.arrays import Array, Seed
 from mstpp.errors import InputError, check_positive
 from mstpp.events import Region
-from mstpp.simulation.result import BACKGROUND, Simulation, as_events, as_region, as_window, check_size, most_events
+from mstpp.process.cascade import check_size
+from mstpp.process.genealogy import BACKGROUND
+from mstpp.simulation.result import Simulation, as_events, as_region, as_window, most_events
 
 _PROBES = 2000
 

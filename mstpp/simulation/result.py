@@ -11,8 +11,6 @@ from mstpp._core.machine import memory_budget
 from mstpp.errors import InputError, check_positive
 from mstpp.events import Events, Region
 
-BACKGROUND = -1
-UNSEEN = -2
 # The peak while generations are joined and sorted.
 _BYTES_PER_EVENT = 100
 
@@ -64,15 +62,6 @@ def as_region(region: Any) -> Region | None:
 def most_events(memory: float | str | None = None) -> float:
     """Return how many events can be simulated within a memory budget."""
     return memory_budget(memory) / _BYTES_PER_EVENT
-
-
-def check_size(expected: float, most: float) -> None:
-    """Refuse a simulation before it allocates more than `most` events."""
-    if not expected <= most:
-        raise InputError(
-            f"This would simulate {expected:.3g} events or more, and the limit is {most:.3g}. "
-            "Check the units of the rates, or shorten the window."
-        )
 
 
 def as_events(t: Array, xy: Array | None, window: tuple[float, float], region: Region | None) -> Events:

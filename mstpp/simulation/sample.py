@@ -6,9 +6,10 @@ from scipy import sparse
 from mstpp._core.arrays import Seed
 from mstpp.errors import InputError, check_count
 from mstpp.kernels import Exponential, Gaussian
+from mstpp.process.cascade import check_size
 from mstpp.simulation.hawkes import simulate
 from mstpp.simulation.networks import BlockNetwork, block_model
-from mstpp.simulation.result import Simulation, check_size, most_events
+from mstpp.simulation.result import Simulation, most_events
 
 _DURATION = 365.0
 _EVENTS_PER_AREA = 100

@@ -9,9 +9,14 @@ from mstpp._core.arrays import Seed
 from mstpp.errors import InputError, check_count
 from mstpp.events import Events
 from mstpp.kernels import TimeKernel
-from mstpp.simulation.cascade import Cascade
+from mstpp.kernels.joint import Product
+from mstpp.pairs.support import Support
+from mstpp.process.cascade import check_size, expected_size
+from mstpp.process.dispersal import Dispersal
+from mstpp.process.genealogy import BACKGROUND
+from mstpp.process.triggering import Triggering
 from mstpp.simulation.hawkes import as_matrix, as_rates, check_kernel, check_stable
-from mstpp.simulation.result import BACKGROUND, Simulation, as_window, check_size
+from mstpp.simulation.result import Simulation, as_window
 
 # This loop takes tens of microseconds an event at best.
 _MOST_EVENTS = 2_000_000
@@ -45,7 +50,8 @@ def ogata(
     check_kernel("time", time, TimeKernel)
     if stop_after is None:
         check_stable(K)
-        size = Cascade(K, (time, None)).expected_size(rates * (end - now), end - now, _MOST_EVENTS)
+        triggering = Triggering(K, Dispersal((Product(time, None),), Support()))
+        size = expected_size(triggering, rates * (end - now), end - now, _MOST_EVENTS)
     else:
         check_count("stop_after", stop_after)
         size = stop_after

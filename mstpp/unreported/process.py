@@ -9,8 +9,13 @@ from scipy import sparse
 from mstpp._core.arrays import Array
 from mstpp.events import Events, Region
 from mstpp.kernels import Exponential, Gaussian
-from mstpp.simulation.cascade import Brood, Cascade
-from mstpp.simulation.result import check_size, most_events
+from mstpp.kernels.joint import Product
+from mstpp.pairs.support import Support
+from mstpp.process.cascade import check_size, grow
+from mstpp.process.dispersal import Dispersal
+from mstpp.process.genealogy import Genealogy
+from mstpp.process.triggering import Triggering
+from mstpp.simulation.result import most_events
 from mstpp.unreported.places import Scatter
 from mstpp.unreported.reporting import RateRule
 
@@ -68,7 +73,7 @@ class Sample(NamedTuple):
 class Draw(NamedTuple):
     """`everything` that happened, the positions in it of the events that were `seen`, and those as a `sample`."""
 
-    everything: Brood
+    everything: Genealogy
     seen: Array
     sample: Sample
 
@@ -96,33 +101,32 @@ class Scene:
     def duration(self) -> float:
         return self.window[1] - self.window[0]
 
-    def grow(self, parameters: Parameters, rng: np.random.Generator, start: float, end: float) -> Brood:
+    def grow(self, parameters: Parameters, rng: np.random.Generator, start: float, end: float) -> Genealogy:
         """Simulate all events, from nothing at `start`."""
         most, mean = most_events(), parameters.background_rate * (end - start)
         check_size(mean, most * (1 - parameters.branching_ratio))
         t = rng.uniform(start, end, rng.poisson(mean))
-        founders = Brood.founders(
+        founders = Genealogy.founders(
             np.zeros(len(t), np.int32), t, None if self.scatter is None else self.scatter(rng, len(t))
         )
         space = None if parameters.mean_distance is None else Gaussian(parameters.mean_distance / MEAN_OVER_SIGMA)
-        cascade = Cascade(
-            sparse.csr_array([[parameters.branching_ratio]]), (Exponential(1 / parameters.mean_lag), space)
-        )
-        return cascade.grow(rng, founders, (start, end), most, None)
+        dispersal = Dispersal((Product(Exponential(1 / parameters.mean_lag), space),), Support())
+        triggering = Triggering(sparse.csr_array([[parameters.branching_ratio]]), dispersal)
+        return grow(triggering, rng, founders, (start, end), most)
 
-    def report(self, brood: Brood, rng: np.random.Generator, start: float) -> Draw:
+    def report(self, everything: Genealogy, rng: np.random.Generator, start: float) -> Draw:
         """Thin the events from `start` on, and record their times as the data's clock would."""
-        luck = rng.random(len(brood.t))
-        seen = np.flatnonzero((luck < self.top_rate) & (brood.t >= start))
-        if self.region is not None and brood.xy is not None:
-            seen = seen[self.region.contains(*brood.xy[seen].T)]
-        rate = self.rule(rng, len(seen), None if brood.xy is None else brood.xy[seen])
+        luck = rng.random(len(everything.t))
+        seen = np.flatnonzero((luck < self.top_rate) & (everything.t >= start))
+        if self.region is not None and everything.xy is not None:
+            seen = seen[self.region.contains(*everything.xy[seen].T)]
+        rate = self.rule(rng, len(seen), None if everything.xy is None else everything.xy[seen])
         kept = luck[seen] < rate
         seen, rate = seen[kept], rate[kept]
-        t = brood.t[seen]
+        t = everything.t[seen]
         if self.tick:
             t = self.window[0] + np.floor((t - self.window[0]) / self.tick) * self.tick
-        return Draw(brood, seen, Sample(t, None if brood.xy is None else brood.xy[seen], 1 / rate))
+        return Draw(everything, seen, Sample(t, None if everything.xy is None else everything.xy[seen], 1 / rate))
 
     def draw(self, parameters: Parameters, rng: np.random.Generator, window: tuple[float, float] | None = None) -> Draw:
         """Simulate a record like the data, or a stretch of one."""

@@ -3,22 +3,19 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from threading import Lock
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
-import shapely
 from scipy.spatial import KDTree
 
 from mstpp._core.arrays import Array, Seed, spread
 from mstpp.errors import InputError
 from mstpp.events import Events, Region
+from mstpp.events.zones import find_zones
 
 _NEIGHBOURS = 24
 _MOST_DONORS = 200_000
-# A prepared geometry builds its index on first use, which threads must not share.
-_GEOMETRY = Lock()
 
 
 def check_rate(rate: Any, whose: str = "The reporting rate") -> float:
@@ -53,7 +50,6 @@ class Districts:
             )
         rates = [check_rate(r, f"The rate of district {name!r}") for name, r in zip(names, self.rates, strict=True)]
         shapes = [Region.polygon(polygon).shape for polygon in polygons]
-        shapely.prepare(shapes)
         for name, value in (("polygons", tuple(shapes)), ("rates", np.array(rates)), ("names", names)):
             object.__setattr__(self, name, value)
 
@@ -62,16 +58,7 @@ class Districts:
 
     def locate(self, xy: Array) -> Array:
         """Return the position of each place's district, or -1."""
-        order, district = np.argsort(xy[:, 0]), np.full(len(xy), -1)
-        x, y = xy[order].T.copy()
-        for index, (left, bottom, right, top) in enumerate(shapely.bounds(self.polygons)):
-            strip = slice(np.searchsorted(x, left), np.searchsorted(x, right, side="right"))
-            near = strip.start + np.flatnonzero((y[strip] >= bottom) & (y[strip] <= top) & (district[strip] < 0))
-            with _GEOMETRY:
-                district[near[shapely.intersects_xy(self.polygons[index], x[near], y[near])]] = index
-        result = np.empty_like(district)
-        result[order] = district
-        return result
+        return find_zones(self.polygons, xy)
 
 
 class RateRule(Protocol):

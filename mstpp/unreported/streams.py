@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mstpp._core.arrays import Array
-from mstpp.simulation.cascade import Brood
+from mstpp.process.genealogy import Genealogy
 from mstpp.unreported.process import MEAN_OVER_SIGMA, Parameters, Sample
 
 # The critic reads this many events of a stream. Twice as many are kept, to fill in when some are removed.
@@ -81,7 +81,7 @@ def coordinates(sample: Sample, index: Array | slice = slice(None)) -> Array:
 def gradient(
     score: Callable[[Array], Array],
     streams: Array,
-    everything: Brood,
+    everything: Genealogy,
     seen: Array,
     parameters: Parameters,
     rng: np.random.Generator,
@@ -119,7 +119,7 @@ def gradient(
     return (score(streams)[stream] - score(without)) @ slopes[chosen] * len(losses) / len(chosen)
 
 
-def _log_intensity_slopes(everything: Brood, event: Array, parameters: Parameters) -> Array:
+def _log_intensity_slopes(everything: Genealogy, event: Array, parameters: Parameters) -> Array:
     parent = everything.parent[event]
     child, odds = parent >= 0, parameters.branching_ratio / (1 - parameters.branching_ratio)
     by_lag = child * ((everything.t[event] - everything.t[parent]) / parameters.mean_lag - 1)

@@ -7,14 +7,16 @@ given the others, so they are grouped into *rounds* that are each updated at onc
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from mstpp._core.arrays import Array
 from mstpp.errors import InputError
 from mstpp.events import Events
-from mstpp.pairs.search import PairSearch, offsets
+from mstpp.fitting.prior import EdgePrior
+from mstpp.pairs.edge_index import EdgeIndex, edge_keys
+from mstpp.pairs.search import offsets
+from mstpp.process.dispersal import Dispersal
 
 _ALL_LISTED = 50_000
 _MOST_SYMMETRIC = 4_000_000
@@ -36,8 +38,8 @@ class Design:
     """Pairs in order of child and source node, with the entries of K that they inform.
 
     `reach` is the space kernel's arguments for each pair, and `own` says whether it lies within a node.
-    `cell_starts` are offsets into the pairs, and `child_starts` into the cells. Listed entry k of K runs
-    from ``source[k]`` to ``target[k]`` and has weight ``tie[k]``. `unlisted` counts, for each source, the
+    `cell_starts` are offsets into the pairs, and `child_starts` into the cells. The k-th of `edges`
+    has the weight numbered ``variable[k]``. `unlisted` counts, for each source, the
     targets that no pair joins it to, where there are too many to list.
     """
 
@@ -49,47 +51,38 @@ class Design:
     cell_child: Array
     cell_weight: Array
     child_starts: Array
-    source: Array
-    target: Array
-    tie: Array
+    edges: EdgeIndex
+    variable: Array
     loop: Array
     unlisted: Array
     rounds: list[Round]
 
 
-def arrange(
-    events: Events,
-    max_lag: float,
-    max_distance: float | None,
-    isotropic: bool,
-    symmetric: bool,
-    allowed: Any,
-    memory: float,
-) -> Design:
-    """Find and arrange the pairs. `allowed` is a sparse mask of K, or None; `memory` is a budget in bytes."""
-    nodes, search = len(events.nodes), PairSearch.over(events, max_lag, max_distance)
+def arrange(events: Events, dispersal: Dispersal, prior: EdgePrior, memory: float) -> Design:
+    """Find and arrange the pairs. `memory` is a budget in bytes."""
+    nodes, search = len(events.nodes), dispersal.support.search(events)
     if (estimate := search.estimate()) * _BYTES_PER_PAIR > memory:
         raise InputError(
             f"The Bayesian model keeps all pairs of nearby events in memory, and about {estimate:,.0f} do not fit in "
             f"{memory / 1e9:.2g} GB. Lower max_lag or max_distance, use fewer events, or fit by EM."
         )
-    xy = None if max_distance is None else events.xy
+    xy = events.xy if dispersal.spatial else None
     pairs = search.all_pairs(events.t, xy)
-    sender, receiver = events.node[pairs.parent].astype(np.int64), events.node[pairs.child]
-    key = sender * nodes + receiver
-    entries = _entries(nodes, key, symmetric, allowed)
+    sender, receiver = events.node[pairs.parent], events.node[pairs.child]
+    edges = _listed_edges(nodes, edge_keys(sender, receiver, nodes), prior)
+    edges = edges.take(prior.allows(edges, events.counts))
+    edge = edges.find(sender, receiver)
     order = np.argsort(pairs.child * nodes + sender, kind="stable")
-    if allowed is not None:
-        order = order[np.isin(key[order], entries)]
-    child, key = pairs.child[order], key[order]
+    order = order[edge[order] >= 0]
+    child, edge = pairs.child[order], edge[order]
     reach: tuple[Array, ...] = ()
     if xy is not None and pairs.distance is not None:
-        reach = (pairs.distance,) if isotropic else offsets(pairs, xy, xy)
-    firsts = np.flatnonzero(np.diff(child, prepend=-1) | np.diff(key, prepend=-1))
+        reach = (pairs.distance,) if dispersal.kernels[0].isotropic else offsets(pairs, xy, xy)
+    firsts = np.flatnonzero(np.diff(child, prepend=-1) | np.diff(edge, prepend=-1))
 
-    source, target = np.divmod(entries, nodes)
-    tie, colour = _weights(source, target, nodes, symmetric)
-    cell_child, cell_weight = child[firsts], tie[np.searchsorted(entries, key[firsts])]
+    source, target = edges.source.astype(np.int64), edges.target.astype(np.int64)
+    variable, colour = _weights(source, target, nodes, prior.symmetric)
+    cell_child, cell_weight = child[firsts], variable[edge[firsts]]
     by_round = np.argsort(colour[cell_weight], kind="stable")
     weight_cuts = np.append(np.flatnonzero(np.diff(colour, prepend=-1)), len(colour))
     cell_cuts = np.append(np.searchsorted(colour[cell_weight[by_round]], colour[weight_cuts[:-1]]), len(by_round))
@@ -106,28 +99,26 @@ def arrange(
         cell_child=cell_child,
         cell_weight=cell_weight,
         child_starts=np.searchsorted(cell_child, np.arange(len(events) + 1)),
-        source=source,
-        target=target,
-        tie=tie,
-        loop=np.bincount(tie, source == target, len(colour)) > 0,
-        unlisted=(nodes - np.bincount(source, minlength=nodes)) * (allowed is None),
+        edges=edges,
+        variable=variable,
+        loop=np.bincount(variable, source == target, len(colour)) > 0,
+        unlisted=sum(prior.possible_targets(events.counts)) - np.bincount(source, minlength=nodes),
         rounds=rounds,
     )
 
 
-def _entries(nodes: int, seen: Array, symmetric: bool, allowed: Any) -> Array:
-    """Return the sorted keys, source * nodes + target, of the entries of K to list."""
-    if allowed is not None:
-        source, target = allowed.nonzero()
-        return np.unique(source.astype(np.int64) * nodes + target)
-    if symmetric and nodes**2 > _MOST_SYMMETRIC:
+def _listed_edges(nodes: int, seen: Array, prior: EdgePrior) -> EdgeIndex:
+    """Return the entries of K to list, where pairs of events have the keys `seen`."""
+    if prior.mask is not None:
+        return EdgeIndex.of(prior.mask)
+    if prior.symmetric and nodes**2 > _MOST_SYMMETRIC:
         raise InputError(
             f"A symmetric Bayesian fit lists every pair of nodes, and {nodes:,} nodes are too many. "
             "Give a mask of allowed edges, drop symmetric, or fit by EM."
         )
-    if symmetric or nodes**2 <= _ALL_LISTED:
-        return np.arange(nodes**2)
-    return np.union1d(seen, np.arange(nodes) * (nodes + 1))
+    if prior.symmetric or nodes**2 <= _ALL_LISTED:
+        return EdgeIndex.complete(nodes)
+    return EdgeIndex.merged(nodes, [seen, np.arange(nodes) * (nodes + 1)])
 
 
 def _weights(source: Array, target: Array, nodes: int, symmetric: bool) -> tuple[Array, Array]:
@@ -138,5 +129,5 @@ def _weights(source: Array, target: Array, nodes: int, symmetric: bool) -> tuple
     else:
         order, colour, within = np.argsort(target, kind="stable"), np.empty(len(target), np.int64), target
         colour[order] = np.arange(len(target)) - np.searchsorted(target[order], target[order])
-    keys, tie = np.unique(colour * nodes + within, return_inverse=True)
-    return tie, keys // nodes
+    keys, variable = np.unique(colour * nodes + within, return_inverse=True)
+    return variable, keys // nodes

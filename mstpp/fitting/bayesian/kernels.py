@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from mstpp._core.arrays import Array
+from mstpp.kernels.base import Kernel
 from mstpp.kernels.histogram import Histogram
+from mstpp.kernels.joint import JointKernel, Product
 
 _BIN_PRIOR = 0.5
 _LOG_PRIOR_SD = 2.0
@@ -15,14 +17,16 @@ _STEPS = 2
 _WANTED_ACCEPTANCE = 0.44
 
 
-def draw_histogram(rng: np.random.Generator, kernel: Histogram, seen: Array, cost: Callable[[Any], float]) -> Histogram:
+def draw_histogram(
+    rng: np.random.Generator, kernel: Histogram, seen: Array, compensator: Callable[[Kernel], float]
+) -> Histogram:
     """Draw the masses, under a Dirichlet prior, given the children's lags or distances.
 
-    The draw would be conjugate, but for `cost`: the expected number of children, which the window's end cuts.
+    The draw would be conjugate, but for the `compensator`: the expected children, which the window's end cuts.
     """
     bins = np.clip(np.searchsorted(kernel.edges, seen) - 1, 0, kernel.bins - 1)
     proposal = replace(kernel, mass=rng.dirichlet(np.bincount(bins, minlength=kernel.bins) + _BIN_PRIOR))
-    return proposal if -rng.exponential() < cost(kernel) - cost(proposal) else kernel
+    return proposal if -rng.exponential() < compensator(kernel) - compensator(proposal) else kernel
 
 
 @dataclass
@@ -32,12 +36,14 @@ class Walk:
     Each prior is log-normal about the value in `centre`, and cut where a scale falls below `floor`.
     """
 
-    centre: Any
+    centre: Kernel
     floor: float
     first_step: float
     steps: dict[str, float] = field(default_factory=dict)
 
-    def advance(self, rng: np.random.Generator, kernel: Any, log_likelihood: Callable[[Any], float], tune: bool) -> Any:
+    def advance(
+        self, rng: np.random.Generator, kernel: Kernel, log_likelihood: Callable[[Kernel], float], tune: bool
+    ) -> Kernel:
         """Return the kernel after a few steps. With `tune`, which is only valid in the warm-up, adapt their sizes."""
         current = self._log_prior(kernel) + log_likelihood(kernel)
         for name in kernel.free * _STEPS:
@@ -50,7 +56,7 @@ class Walk:
                 self.steps[name] = min(step * np.exp(0.5 * (accepted - _WANTED_ACCEPTANCE)), _LOG_PRIOR_SD)
         return kernel
 
-    def _log_prior(self, kernel: Any) -> float:
+    def _log_prior(self, kernel: Kernel) -> float:
         total = 0.0
         for name in kernel.free:
             value, centre, power = getattr(kernel, name), getattr(self.centre, name), kernel.powers[name]
@@ -60,9 +66,12 @@ class Walk:
         return total
 
 
-def mean_kernel(draws: Sequence[Any]) -> Any:
-    """Return the kernel at the mean of each parameter. None stays None."""
-    if draws[0] is None:
-        return None
+def mean_kernel(draws: Sequence[JointKernel]) -> Product:
+    """Return the kernel at the mean of each parameter."""
+    space = None if draws[0].space is None else _mean_margin([draw.space for draw in draws])
+    return Product(_mean_margin([draw.time for draw in draws]), space)
+
+
+def _mean_margin(draws: Sequence[Any]) -> Any:
     means = {name: np.mean([getattr(draw, name) for draw in draws], axis=0) for name in draws[0].free}
     return replace(draws[0], **{name: mean if mean.ndim else float(mean) for name, mean in means.items()})

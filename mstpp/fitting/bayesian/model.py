@@ -7,24 +7,25 @@ from os import PathLike
 from time import perf_counter
 from typing import Any
 
-import jax
 import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from mstpp._core.machine import memory_budget, thread_map
+from mstpp._core.progress import Progress, silent
 from mstpp.errors import FitWarning, InputError, check_count, check_positive
 from mstpp.events import Events
 from mstpp.fitting.bayesian.design import arrange
 from mstpp.fitting.bayesian.kernels import mean_kernel
 from mstpp.fitting.bayesian.result import BayesianFit, summarise_edges
-from mstpp.fitting.bayesian.sampler import Chain, Draws, Prior
+from mstpp.fitting.bayesian.sampler import Chain, Draws, Slab
 from mstpp.fitting.cautions import cautions
-from mstpp.fitting.em.driver import Progress
 from mstpp.fitting.model import Hawkes
-from mstpp.fitting.result import Fit
+from mstpp.fitting.result import Fit, fit_fields
 from mstpp.kernels import Exponential, Gaussian, SpaceKernel, TimeKernel
-from mstpp.kernels.histogram import Histogram
+from mstpp.pairs.support import Support
+from mstpp.process.conditional import Intensities, Process
+from mstpp.process.triggering import Triggering
 
 _KEPT_MASS = 0.999
 _MOST_R_HAT = 1.1
@@ -91,7 +92,7 @@ class BayesianHawkes(Hawkes):
         `start`, `checkpoint` and `client` serve the EM fit alone. The sampler runs in this process,
         and refuses pairs that do not fit in `memory`.
         """
-        began, report = perf_counter(), progress or (lambda *_: None)
+        began = perf_counter()
         plain = Hawkes(**{item.name: getattr(self, item.name) for item in fields(Hawkes)})
         with warnings.catch_warnings():
             # They would describe a fit that the user never sees.
@@ -105,9 +106,8 @@ class BayesianHawkes(Hawkes):
                 client=client,
                 progress=progress,
             )
-        fit = self._sample(self._trimmed(first), report)
-        # The prior, not chance, sets how many weights are positive, and the chains have their own test.
-        found = list(cautions(replace(fit, shrinkage=1.0)))
+        fit = self._sample(first, progress or silent)
+        found = list(cautions(fit, penalised=True))
         worst = fit.posterior.loc[fit.posterior["r_hat"].idxmax()]
         if worst["r_hat"] > _MOST_R_HAT:
             message = (
@@ -124,56 +124,49 @@ class BayesianHawkes(Hawkes):
             seconds={"fit": perf_counter() - began},
         )
 
-    def _trimmed(self, fit: Fit) -> Fit:
+    def _trimmed(self, triggering: Triggering) -> Triggering:
         """Cut a support that the user did not set where the kernels have almost nothing left: pairs cost time."""
+        dispersal, support = triggering.dispersal, triggering.dispersal.support
 
-        def cut(which: int, limit: float) -> float:
-            kernels: Any = [fit.kernels(own)[which] for own in (False, True)]
-            if isinstance(kernels[0], Histogram):
-                return limit
-            with jax.enable_x64(True):
-                return min(limit, max(kernel.quantile(_KEPT_MASS) for kernel in kernels))
+        def cut(axis: int, limit: float) -> float:
+            margins = [kernel.margins[axis] for kernel in dispersal.kernels]
+            return limit if margins[0].binned else min(limit, max(margin.quantile(_KEPT_MASS) for margin in margins))
 
-        max_distance = fit.max_distance and (self.max_distance or cut(1, fit.max_distance))
-        return replace(fit, max_lag=self.max_lag or cut(0, fit.max_lag), max_distance=max_distance)
+        max_distance = support.max_distance and (self.max_distance or cut(1, support.max_distance))
+        trimmed = Support(self.max_lag or cut(0, support.max_lag), max_distance)
+        return replace(triggering, dispersal=replace(dispersal, support=trimmed))
 
-    def _sample(self, start: Fit, progress: Progress) -> BayesianFit:
-        events, done = start.events, count(1)
-        allowed = None if self.mask is None else self.allowed(events)
-        isotropic = start.space is None or start.space.isotropic
+    def _sample(self, first: Fit, progress: Progress) -> BayesianFit:
+        start, done = replace(first.process, triggering=self._trimmed(first.process.triggering)), count(1)
         # Each chain has its own work arrays, as long as the pairs.
-        budget = memory_budget(start.memory) / (0.5 + self.chains / 4)
-        design = arrange(events, start.max_lag, start.max_distance, isotropic, self.symmetric, allowed, budget)
-        prior, total = Prior(self.edge_probability, self.mean_weight, self.weight_shape), self.warmup + self.draws
+        budget = memory_budget(first.memory) / (0.5 + self.chains / 4)
+        design = arrange(start.events, start.triggering.dispersal, self.edge_prior(start.events), budget)
+        prior, total = Slab(self.edge_probability, self.mean_weight, self.weight_shape), self.warmup + self.draws
         streams = np.random.default_rng(self.seed).spawn(self.chains)
-        chains = [Chain(start, design, prior, rng, empty=k % 2 == 1) for k, rng in enumerate(streams)]
+        chains = [Chain(start, first.intensities, design, prior, rng, k % 2 == 1) for k, rng in enumerate(streams)]
 
         def run(chain: Chain) -> Draws:
             return chain.run(self.warmup, self.draws, lambda: progress("sampling", next(done), total * self.chains))
 
         with threadpool_limits(1):
-            return self._result(chains[0], list(thread_map(run, chains)))
+            return self._result(first, chains[0], list(thread_map(run, chains)))
 
-    def _result(self, chain: Chain, kept: list[Draws]) -> BayesianFit:
-        start, design, n = chain.start, chain.design, len(chain.start.events)
+    def _result(self, start: Fit, chain: Chain, kept: list[Draws]) -> BayesianFit:
+        design, n = chain.design, len(start.events)
         probability, counts, p_pair, p_background = (
             np.mean([getattr(draws, name) for draws in kept], axis=0)
             for name in ("probability", "counts", "p_pair", "p_background")
         )
         weights = sparse.vstack([row for draws in kept for row in draws.weights], format="csr").tocsc()
         edges = summarise_edges(design, weights, probability, len(kept))
-        K = sparse.csr_array((edges["weight"], (edges["source"], edges["target"])), start.K.shape)
-        K.eliminate_zeros()
-        order = np.lexsort((-edges["weight"], edges["p_value"]))
+        K = design.edges.matrix(edges["weight"])
+        order = np.lexsort((edges["source"], -edges["weight"], edges["p_value"]))
         order = order[edges["weight"][order] > 0]
 
         sampled = [kernels for draws in kept for kernels in draws.kernels]
-        kernels = [
-            [mean_kernel([draw[k][part] for draw in sampled]) for part in (0, 1)] for k in range(len(chain.kernels))
-        ]
-        own = kernels[1] if len(kernels) > 1 else (None, None)
+        kernels = tuple(mean_kernel(draws) for draws in zip(*sampled, strict=True))
         mean = np.zeros(len(design.loop))
-        mean[design.tie] = edges["weight"]
+        mean[design.variable] = edges["weight"]
         chain.move_to(mean, counts, kernels)
         intensity, background = chain.intensity(), start.background_counts
 
@@ -184,19 +177,10 @@ class BayesianHawkes(Hawkes):
             listed = listed[np.arange(len(listed)) - np.searchsorted(child[listed], child[listed]) < start.max_parents]
         ends = np.append(design.parent[listed], every), np.append(child[listed], every)
         factors = np.divide(counts, background, out=np.zeros(len(background)), where=background > 0)
+        process = Process(start.events, start.background.scaled(factors), Triggering(K, chain.dispersal))
         return BayesianFit(
-            events=start.events,
+            **fit_fields(process, Intensities(chain.counts[start.events.node] * chain.shape, intensity)),
             model=self,
-            K=K,
-            time=kernels[0][0],
-            space=kernels[0][1],
-            self_time=own[0],
-            self_space=own[1],
-            background=start.background.scaled(factors),  # type: ignore[attr-defined]
-            max_lag=start.max_lag,
-            max_distance=start.max_distance,
-            background_at_events=chain.counts[start.events.node] * chain.shape,
-            intensity_at_events=intensity,
             log_likelihood=chain.log_likelihood(intensity),
             max_parents=start.max_parents,
             memory=start.memory,

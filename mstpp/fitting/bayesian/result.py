@@ -79,5 +79,5 @@ def summarise_edges(design: Design, draws: sparse.csc_array, probability: Array,
     q_value = (np.cumsum(ranked) / np.arange(1, len(ranked) + 1))[np.searchsorted(ranked, absent, side="right") - 1]
     columns = {"weight": mean, "p_value": absent, "q_value": q_value, "lower": lower, "upper": upper}
     columns |= {"probability": probability, "r_hat": r_hat}
-    ends = {"source": design.source.astype(np.int32), "target": design.target.astype(np.int32)}
-    return ends | {name: values[design.tie] for name, values in columns.items()}
+    ends = {"source": design.edges.source, "target": design.edges.target}
+    return ends | {name: values[design.variable] for name, values in columns.items()}

@@ -1,9 +1,9 @@
 """One chain of the Gibbs sampler for the network Hawkes process of Linderman and Adams."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -13,9 +13,11 @@ from scipy.special import expit, logit
 from mstpp._core.arrays import Array, ranges
 from mstpp.fitting.bayesian.design import Design
 from mstpp.fitting.bayesian.kernels import Walk, draw_histogram
-from mstpp.fitting.exposure import Exposure
-from mstpp.fitting.result import Fit
+from mstpp.kernels.base import Kernel
 from mstpp.kernels.histogram import Histogram
+from mstpp.kernels.joint import JointKernel, Product
+from mstpp.process.conditional import Intensities, Process
+from mstpp.process.exposure import Exposure
 
 # Only a new kernel needs a pass over all pairs, so kernels are drawn once in this many sweeps.
 _SWEEPS_PER_KERNEL = 5
@@ -23,7 +25,7 @@ _TYPICAL_WEIGHT = 0.1
 
 
 @dataclass(frozen=True)
-class Prior:
+class Slab:
     """The chance of an edge and the mean of its weight, each learnt if None, and the shape of the weight's gamma."""
 
     probability: float | None
@@ -40,42 +42,51 @@ class Draws:
     p_pair: Array
     p_background: Array
     weights: list[sparse.csr_array] = field(default_factory=list)
-    kernels: list[list[Any]] = field(default_factory=list)
+    kernels: list[tuple[JointKernel, ...]] = field(default_factory=list)
     trace: list[dict[str, float]] = field(default_factory=list)
 
 
 class Chain:
-    """The sampler's state, which starts at the fit `start`, or with `empty` at a network with no edges.
+    """The sampler's state, which starts at `start`, or with `empty` at a network with no edges.
 
     Loops and other edges form two classes, each with its own chance of an edge and scale of weights.
     """
 
-    def __init__(self, start: Fit, design: Design, prior: Prior, rng: np.random.Generator, empty: bool) -> None:
-        self.start, self.design, self.prior, self.rng = start, design, prior, rng
-        events = start.events
-        self.window = Exposure(events, start.max_lag, start.max_distance)
-        # A channel is a time and a space kernel: one for all pairs, and perhaps a second for those within a node.
-        self.kernels: list[Any] = [
-            list(start.kernels(own)) for own in (False, True)[: 1 + (start.self_time is not None)]
-        ]
-        step = min(5 / np.sqrt(start.branching_ratio * len(events) + 1), 1.0)
+    def __init__(
+        self,
+        start: Process,
+        intensities: Intensities,
+        design: Design,
+        prior: Slab,
+        rng: np.random.Generator,
+        empty: bool,
+    ) -> None:
+        self.events, self.design, self.prior, self.rng = start.events, design, prior, rng
+        events, self.dispersal = start.events, start.triggering.dispersal
+        self.window = Exposure(events, self.dispersal.support)
+        step = min(5 / np.sqrt((1 - intensities.p_background).sum() + 1), 1.0)
+        # A margin is named by its channel (1 for the kernel within a node) and its axis (0 for time, 1 for space).
         self.walks = {
-            (channel, part): Walk(kernel, events.resolution if part else events.clock.tick, step)
-            for channel, kernels in enumerate(self.kernels)
-            for part, kernel in enumerate(kernels)
-            if kernel is not None
+            (channel, axis): Walk(margin, events.resolution if axis else events.clock.tick, step)
+            for channel, kernel in enumerate(self.kernels)
+            for axis, margin in enumerate(kernel.margins)
         }
-        shape = start.background_at_events / np.maximum(start.background_counts, 1e-300)[events.node]
+        shape = intensities.background / np.maximum(start.background_counts, 1e-300)[events.node]
         # The floor keeps ratios finite at an event where the background is 0.
-        self.shape = np.maximum(shape, 1e-12 * start.intensity_at_events / len(events) + 1e-100)
+        self.shape = np.maximum(shape, 1e-12 * intensities.total / len(events) + 1e-100)
         self.counts = events.counts.astype(float) if empty else np.maximum(start.background_counts, 1e-3)
         self.weight, self.unlisted_weight = np.zeros(len(design.loop)), np.zeros(len(events.nodes))
-        if not empty and len(design.tie):
-            self.weight[design.tie] = start.K[design.source, design.target]
+        if not empty:
+            self.weight[design.variable] = design.edges.weights(start.triggering.K)
         self.kind = design.loop.astype(np.intp)
         self.chance = np.full(2, prior.probability or 0.5)
         self.rate = np.full(2, prior.shape / (prior.mean or _TYPICAL_WEIGHT))
         self._evaluate_kernels()
+
+    @property
+    def kernels(self) -> tuple[JointKernel, ...]:
+        """The kernel for all pairs, and perhaps a second for those within a node."""
+        return self.dispersal.kernels
 
     def run(self, warmup: int, draws: int, tick: Callable[[], None]) -> Draws:
         """Sweep `warmup` times, then keep `draws` sweeps. `tick` is called after each."""
@@ -99,7 +110,7 @@ class Chain:
             if sweep % _SWEEPS_PER_KERNEL == _SWEEPS_PER_KERNEL - 1 or sweep == draws - 1:
                 if sweep >= 0:
                     kept.p_pair += self.values * np.repeat(shares / draws, np.diff(design.cell_starts))
-                    kept.kernels.append([tuple(kernels) for kernels in self.kernels])
+                    kept.kernels.append(self.kernels)
                     shares[:] = 0
                 self._draw_kernels(chosen, tune=sweep < 0)
             tick()
@@ -114,14 +125,14 @@ class Chain:
         """Return the whole log-likelihood of the state, given its `intensity`."""
         return float(np.log(intensity).sum() - self.counts.sum() - self._offspring())
 
-    def move_to(self, weight: Array, counts: Array, kernels: list[Any]) -> None:
+    def move_to(self, weight: Array, counts: Array, kernels: tuple[JointKernel, ...]) -> None:
         """Set the state to the given parameters."""
-        self.weight, self.counts, self.kernels = weight, counts, kernels
+        self.weight, self.counts, self.dispersal = weight, counts, replace(self.dispersal, kernels=kernels)
         self.unlisted_weight = np.zeros(len(counts))
         self._evaluate_kernels()
 
     def _background(self) -> Array:
-        return self.counts[self.start.events.node] * self.shape
+        return self.counts[self.events.node] * self.shape
 
     def _offspring(self) -> float:
         return float(self.weight @ self.exposure + self.unlisted_weight @ self.node_exposure)
@@ -132,10 +143,10 @@ class Chain:
             "edges": np.count_nonzero(self.weight),
             "branching_ratio": 1 - np.mean(self._background() / intensity),
         }
-        for prefix, kernels in zip(("", "self_"), self.kernels, strict=False):
-            for name, kernel in zip(("time", "space"), kernels, strict=True):
-                for parameter in () if kernel is None else kernel.free:
-                    value = np.ravel(getattr(kernel, parameter))
+        for prefix, kernel in zip(("", "self_"), self.kernels, strict=False):
+            for name, margin in zip(("time", "space"), kernel.margins, strict=False):
+                for parameter in margin.free:
+                    value = np.ravel(getattr(margin, parameter))
                     # A histogram is followed by its mean bin.
                     label, number = (parameter, value[0]) if len(value) == 1 else ("bin", value @ np.arange(len(value)))
                     summary[f"{prefix}{name}_{label}"] = number
@@ -144,20 +155,12 @@ class Chain:
     def _evaluate_kernels(self) -> None:
         design = self.design
 
-        def density(kernels: Any, which: Any) -> Array:
-            time, space = kernels
-            values = np.asarray(time.density(design.lag[which]))
-            return values if space is None else values * np.asarray(space.density(*(r[which] for r in design.reach)))
-
-        with jax.enable_x64(True):
-            self.values = np.array(density(self.kernels[0], slice(None)))
-            if len(self.kernels) > 1:
-                self.values[design.own] = density(self.kernels[1], design.own)
-            self.node_exposure, own = self.window.of(*self.kernels[0]), self.window.of(*self.kernels[-1])
+        self.values = self.dispersal.density(design.lag, design.reach, design.own)
+        self.node_exposure = self.window.of(self.kernels[0])
         self.sums = np.add.reduceat(self.values, design.cell_starts[:-1]) if len(self.values) else np.empty(0)
         self.round_sums = [self.sums[step.cells] for step in design.rounds]
-        each = np.where(design.source == design.target, own[design.source], self.node_exposure[design.source])
-        self.exposure = np.bincount(design.tie, each, len(self.weight))
+        each = self.window.along(self.kernels, design.edges.source, design.edges.loops)
+        self.exposure = np.bincount(design.variable, each, len(self.weight))
 
     def _draw_edges(self) -> Array:
         """Switch each edge on or off with the parents summed out, and return its conditional probability."""
@@ -191,7 +194,7 @@ class Chain:
 
     def _draw_rates(self, chosen: Array) -> None:
         """Draw the weights, the backgrounds and the priors' own parameters, all of which are conjugate."""
-        rng, design, events, prior = self.rng, self.design, self.start.events, self.prior
+        rng, design, events, prior = self.rng, self.design, self.events, self.prior
         children, on = np.bincount(design.cell_weight[chosen], minlength=len(self.weight)), self.weight > 0
         drawn = rng.gamma(prior.shape + children[on]) / (self.rate[self.kind[on]] + self.exposure[on])
         self.weight[on] = np.maximum(drawn, 1e-30)
@@ -214,15 +217,15 @@ class Chain:
         """Draw histograms given the parents, then other kernels with the parents summed out, which mixes far faster."""
         design = self.design
         free = [place for place, walk in self.walks.items() if walk.centre.free]
-        binned = [place for place in free if isinstance(self.walks[place].centre, Histogram)]
+        binned = [place for place in free if self.walks[place].centre.binned]
         with jax.enable_x64(True):
             if binned:
                 shares = self.values / np.repeat(np.maximum(self.sums, 1e-300), np.diff(design.cell_starts))
                 pair = self._choose(shares, design.cell_starts, chosen)
-            for channel, part in binned:
-                seen = (design.lag, *design.reach)[part][pair[self._in_channel(pair, channel)]]
-                kernel = self.kernels[channel][part]
-                self.kernels[channel][part] = draw_histogram(self.rng, kernel, seen, self._cost(channel, part))
+            for channel, axis in binned:
+                seen = (design.lag, *design.reach)[axis][pair[self._in_channel(pair, channel)]]
+                margin = cast(Histogram, self.kernels[channel].margins[axis])
+                self._set(channel, axis, draw_histogram(self.rng, margin, seen, self._compensator(channel, axis)))
             if len(free) > len(binned):
                 self._walk([place for place in free if place not in binned], tune)
         if free:
@@ -246,38 +249,51 @@ class Chain:
 
         def terms(channel: int, without: int | None = None) -> Array:
             _, product, arguments = channels[channel]
-            for part, kernel in enumerate(self.kernels[channel]):
-                if kernel is not None and part != without:
-                    product = product * np.asarray(kernel.density(*arguments[part]))
+            for axis, margin in enumerate(self.kernels[channel].margins):
+                if axis != without:
+                    product = product * np.asarray(margin.density(*arguments[axis]))
             return product
 
-        for channel, part in places:
+        for channel, axis in places:
             rest = self._background()
             if len(channels) > 1:
                 rest += np.bincount(channels[1 - channel][0], terms(1 - channel), len(rest))
             child, _, arguments = channels[channel]
             likelihood = partial(
-                _log_likelihood, rest, child, terms(channel, part), arguments[part], self._cost(channel, part)
+                _log_likelihood, rest, child, terms(channel, axis), arguments[axis], self._compensator(channel, axis)
             )
-            self.kernels[channel][part] = self.walks[channel, part].advance(
-                self.rng, self.kernels[channel][part], likelihood, tune
-            )
+            margin = self.kernels[channel].margins[axis]
+            self._set(channel, axis, self.walks[channel, axis].advance(self.rng, margin, likelihood, tune))
 
-    def _in_channel(self, pair: Array, channel: int) -> Any:
+    def _set(self, channel: int, axis: int, margin: Kernel) -> None:
+        kernels = list(self.kernels)
+        kernels[channel] = _with_margin(kernels[channel], axis, margin)
+        self.dispersal = replace(self.dispersal, kernels=tuple(kernels))
+
+    def _in_channel(self, pair: Array, channel: int) -> Array | slice:
         return slice(None) if len(self.kernels) == 1 else self.design.own[pair] == channel
 
-    def _cost(self, channel: int, part: int) -> Callable[[Any], float]:
-        """Return the expected number of children in a channel, as a function of its time (0) or space (1) kernel."""
-        design, sent = self.design, self.weight[self.design.tie]
+    def _compensator(self, channel: int, axis: int) -> Callable[[Kernel], float]:
+        """Return the expected number of children in a channel, as a function of one margin of its kernel."""
+        edges, sent = self.design.edges, self.weight[self.design.variable]
         if len(self.kernels) > 1:
-            sent = sent * ((design.source == design.target) == channel)
-        sent = np.bincount(design.source, sent, len(self.counts)) + self.unlisted_weight * (channel == 0)
-        time, space = self.kernels[channel]
-        return lambda kernel: float(sent @ (self.window.of(time, kernel) if part else self.window.of(kernel, space)))
+            sent = sent * ((edges.source == edges.target) == channel)
+        sent = np.bincount(edges.source, sent, len(self.counts)) + self.unlisted_weight * (channel == 0)
+        kernel = self.kernels[channel]
+        return lambda margin: float(sent @ self.window.of(_with_margin(kernel, axis, margin)))
+
+
+def _with_margin(kernel: JointKernel, axis: int, margin: Any) -> Product:
+    return Product(kernel.time, margin) if axis else Product(margin, kernel.space)
 
 
 def _log_likelihood(
-    rest: Array, child: Array, factor: Array, arguments: list[Array], cost: Callable[[Any], float], kernel: Any
+    rest: Array,
+    child: Array,
+    factor: Array,
+    arguments: list[Array],
+    compensator: Callable[[Kernel], float],
+    margin: Kernel,
 ) -> float:
-    triggered = np.bincount(child, factor * np.asarray(kernel.density(*arguments)), len(rest))
-    return float(np.log(rest + triggered).sum() - cost(kernel))
+    triggered = np.bincount(child, factor * np.asarray(margin.density(*arguments)), len(rest))
+    return float(np.log(rest + triggered).sum() - compensator(margin))

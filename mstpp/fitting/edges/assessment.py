@@ -6,7 +6,7 @@ referred to half a chi-square with one degree of freedom.
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,12 +16,9 @@ from threadpoolctl import threadpool_limits
 from mstpp._core.arrays import Array, batches
 from mstpp._core.machine import thread_map
 from mstpp.fitting.edges.profiles import CRITICAL, Column, conditional_upper
-from mstpp.fitting.parentage import edge_exposure, kernel_values, recurses
+from mstpp.fitting.prior import EdgePrior
 from mstpp.pairs.recursion import decayed_counts
-from mstpp.pairs.search import PairSearch
-
-if TYPE_CHECKING:
-    from mstpp.fitting.result import Fit
+from mstpp.process.conditional import Intensities, Process
 
 # With more pairs of nodes than this, only p-values below this over their number can matter to a q-value.
 _ALL_REFITTED = 50_000
@@ -29,22 +26,19 @@ _DENSE_ENTRIES = 30_000_000
 _SMALL = 100_000
 
 
-def assess_edges(fit: "Fit") -> dict[str, Array]:
+def assess_edges(process: Process, intensities: Intensities, prior: EdgePrior) -> dict[str, Array]:
     """Return the columns of `Fit.edges`."""
-    nodes, columns = len(fit.events.nodes), sparse.csr_array(fit.K.T)
-    columns.eliminate_zeros()
-    columns.sort_indices()
-    source, target, weight = columns.indices, np.repeat(np.arange(nodes), np.diff(columns.indptr)), columns.data
-    table = _Table(fit, columns, edge_exposure(fit, source, target))
+    edges, weight = process.triggering.edges, process.triggering.weights
+    source, target, table = edges.source, edges.target, _Table(process, intensities, prior)
     with threadpool_limits(1):
-        for _ in thread_map(lambda job: table.fill(*job), _designs(fit)):
+        for _ in thread_map(lambda job: table.fill(*job), _designs(process)):
             pass
 
     p_value = np.where(table.ratio > 0, chdtrc(1, table.ratio) / 2, 1.0)
     lower, upper = table.lower, table.upper
-    hypotheses, distinct = _hypotheses(fit), np.ones(len(weight), bool)
-    if getattr(fit.model, "symmetric", False):
-        p_value, lower, upper = _both_ways(table, np.lexsort((target, source)), source == target, p_value)
+    hypotheses, distinct = prior.hypotheses(process.events.counts), np.ones(len(weight), bool)
+    if prior.symmetric:
+        p_value, lower, upper = _both_ways(table, edges.mirror, source == target, p_value)
         distinct = source <= target
     q_value = _benjamini_hochberg(p_value, p_value[distinct], hypotheses)
     found = {
@@ -59,26 +53,26 @@ def assess_edges(fit: "Fit") -> dict[str, Array]:
     return {name: values[order] for name, values in found.items()}
 
 
-def _designs(fit: "Fit") -> Iterator[tuple[slice, Array, Any]]:
+def _designs(process: Process) -> Iterator[tuple[slice, Array, Any]]:
     """Yield runs of targets, their events in that order, and a way to get each event's kernel sum over each source."""
-    events, nodes = fit.events, len(fit.events.nodes)
+    events, nodes, dispersal = process.events, len(process.events.nodes), process.triggering.dispersal
     by_node, starts = np.argsort(events.node, kind="stable"), np.concatenate([[0], np.cumsum(events.counts)])
-    if recurses(fit):
+    if (rate := process.triggering.decay_rate(events)) is not None:
         for run in batches(events.counts * nodes, _DENSE_ENTRIES):
-            design = decayed_counts(events, fit.time.rate, events.t[by_node[starts[run.start] : starts[run.stop]]])  # type: ignore[attr-defined]
+            design = decayed_counts(events, rate, events.t[by_node[starts[run.start] : starts[run.stop]]])
             for target in range(run.start, run.stop):
                 part = design[starts[target] - starts[run.start] : starts[target + 1] - starts[run.start]]
                 yield slice(target, target + 1), by_node[starts[target] : starts[target + 1]], lambda _, part=part: part
         return
-    search = PairSearch.over(events, fit.max_lag, fit.max_distance)
+    search = dispersal.support.search(events)
 
     def design_of(children: Array) -> Any:
-        xy, node = None if fit.space is None or events.xy is None else events.xy[children], events.node[children]
+        xy, node = None if process.places is None else process.places[children], events.node[children]
         dense = nodes**2 <= _ALL_REFITTED and len(children) * nodes <= _DENSE_ENTRIES
         parts, whole = [], np.zeros((len(children) * dense, nodes))
         for pairs in search.pairs(events.t[children], xy):
             entries = (
-                kernel_values(fit, pairs, node, xy),
+                dispersal.on_pairs(pairs, events, node, xy),
                 events.node.take(pairs.parent),
                 np.append(0, np.cumsum(pairs.counts)),
             )
@@ -96,71 +90,69 @@ def _designs(fit: "Fit") -> Iterator[tuple[slice, Array, Any]]:
 
 
 class _Table:
-    """The results for each positive entry of K, in the order of `columns`, filled in a run of targets at a time."""
+    """The results for each positive entry of K, in the order of its edges, filled in a run of targets at a time."""
 
-    def __init__(self, fit: "Fit", columns: sparse.csr_array, exposure: Array) -> None:
-        self.fit, self.columns, self.exposure = fit, columns, np.maximum(exposure, 1e-300)
-        size, nodes = columns.nnz, np.arange(columns.shape[0])
+    def __init__(self, process: Process, intensities: Intensities, prior: EdgePrior) -> None:
+        self.events, self.intensities, self.allowed = process.events, intensities, prior.mask
+        self.edges, self.weights = process.triggering.edges, process.triggering.weights
+        self.source_exposure = np.maximum(process.triggering.dispersal.exposure(process.events), 1e-300)
+        self.exposure = self._exposure_of(self.edges.source, self.edges.target)
+        size, pairs = len(self.edges), self.edges.nodes**2
         self.ratio, self.lower, self.best, self.refitted = *np.zeros((3, size)), np.zeros(size, bool)
         self.upper = CRITICAL / 2 / self.exposure
-        self.few_nodes = len(nodes) ** 2 <= _ALL_REFITTED
-        self.threshold = chdtri(1, min(1.0, 2 * _ALL_REFITTED / len(nodes) ** 2))
-        self.cost = edge_exposure(fit, nodes, nodes + 1), edge_exposure(fit, nodes, nodes)
-        self.allowed = None if getattr(fit.model, "mask", None) is None else fit.model.allowed(fit.events)
-        self.counts = fit.background_counts
+        self.few_nodes = pairs <= _ALL_REFITTED
+        self.threshold = chdtri(1, min(1.0, 2 * _ALL_REFITTED / pairs))
+        self.counts = process.background_counts
 
     def fill(self, targets: slice, children: Array, design_of: Any) -> None:
         if not len(children):
             return
-        fit, starts = self.fit, self.columns.indptr
-        design, rows = design_of(children), np.concatenate([[0], np.cumsum(fit.events.counts[targets])])
+        starts = self.edges.starts
+        design, rows = design_of(children), np.concatenate([[0], np.cumsum(self.events.counts[targets])])
         span = slice(starts[targets.start], starts[targets.stop])
-        self.refitted[span] = True if self.few_nodes else self._screen(design, children, targets, span)
+        self.refitted[span] = True if self.few_nodes else self._screen(design, children, span)
         for k, target in enumerate(range(targets.start, targets.stop)):
             if rows[k + 1] > rows[k] and self.refitted[starts[target] : starts[target + 1]].any():
                 self._refit(design[rows[k] : rows[k + 1]], children[rows[k] : rows[k + 1]], target)
 
-    def _cost_of(self, source: Array, target: Array | int) -> Array:
+    def _exposure_of(self, source: Array, target: Array | int) -> Array:
         """Return the children expected along each edge at weight 1."""
-        return np.maximum(np.where(source == target, self.cost[1][source], self.cost[0][source]), 1e-300)
+        return self.source_exposure[(source == target).astype(int), source]
 
-    def _screen(self, design: sparse.csr_array, children: Array, targets: slice, span: slice) -> Array:
+    def _screen(self, design: sparse.csr_array, children: Array, span: slice) -> Array:
         """Bound each ratio from above without a refit, and return the edges that may still matter."""
-        fit, nodes, entries = self.fit, design.shape[1], design.tocoo()
-        sizes = np.diff(self.columns.indptr[targets.start : targets.stop + 1])
-        keys = np.repeat(np.arange(targets.start, targets.stop), sizes) * nodes + self.columns.indices[span]
+        entries, keys = design.tocoo(), self.edges.keys[span]
         if not len(keys):
             return np.zeros(0, bool)
-        key = fit.events.node[children].astype(np.int64)[entries.row] * nodes + entries.col
-        edge = np.minimum(np.searchsorted(keys, key), len(keys) - 1)
-        listed, weight = keys[edge] == key, self.columns.data[span]
+        edge = self.edges.find(entries.col, self.events.node[children][entries.row]) - span.start
+        listed, weight = edge >= 0, self.weights[span]
         edge = edge[listed]
-        share = weight[edge] * entries.data[listed] / fit.intensity_at_events[children][entries.row[listed]]
+        share = weight[edge] * entries.data[listed] / self.intensities.total[children][entries.row[listed]]
         share, count = np.minimum(share, 1 - 1e-15), weight * self.exposure[span]
         self.best[span], self.upper[span] = weight, weight * conditional_upper(edge, share, count)
 
         # One way to do without an edge is to give each of its events to the best other source. A refit beats that.
-        node, intensity = fit.events.node[children], np.maximum(fit.intensity_at_events[children], 1e-300)
-        worth = entries.data / self._cost_of(entries.col, node[entries.row])
+        node, intensity = self.events.node[children], np.maximum(self.intensities.total[children], 1e-300)
+        worth = entries.data / self._exposure_of(entries.col, node[entries.row])
         if self.allowed is not None:
             worth *= self.allowed[entries.col, node[entries.row]]
-        background = fit.background_at_events[children] / np.maximum(self.counts[node], 1e-300)
+        background = self.intensities.background[children] / np.maximum(self.counts[node], 1e-300)
         rival = (_best_of_others(entries.row, worth, background) / intensity[entries.row])[listed]
         added = np.maximum(1 - (1 - share) / np.maximum(rival, 1e-300), 0)
         change = np.log(1 - share + added * rival) - added
         return -2 * (np.bincount(edge, change, len(keys)) + count) > self.threshold
 
     def _refit(self, design: Any, children: Array, target: int) -> None:
-        fit, span = self.fit, np.arange(self.columns.indptr[target], self.columns.indptr[target + 1])
-        design, present = _compact(design, self.columns.indices[span])
-        place, weight = np.searchsorted(present, self.columns.indices[span]), np.zeros(len(present))
-        weight[place] = self.columns.data[span]
-        cost = self._cost_of(present, target)
+        span = np.arange(*self.edges.starts[target : target + 2])
+        design, present = _compact(design, self.edges.source[span])
+        place, weight = np.searchsorted(present, self.edges.source[span]), np.zeros(len(present))
+        weight[place] = self.weights[span]
+        cost = self._exposure_of(present, target)
         allowed = True if self.allowed is None else self.allowed[present, np.full(len(present), target)]
-        intensity = np.maximum(fit.intensity_at_events[children], 1e-300)
+        intensity = np.maximum(self.intensities.total[children], 1e-300)
         # The floor keeps an event possible when its only parent is dropped.
         count = max(self.counts[target], 1e-12)
-        background = np.maximum(fit.background_at_events[children] / count, 1e-30 * intensity)
+        background = np.maximum(self.intensities.background[children] / count, 1e-30 * intensity)
         column = Column(design, intensity, weight, cost, background, count)
         chosen = self.refitted[span]
         found = column.profiles(place[chosen], allowed, self.few_nodes)
@@ -192,23 +184,13 @@ def _both_ways(table: _Table, mirror: Array, loop: Array, p_value: Array) -> tup
     ratio = table.ratio + table.ratio[mirror]
     joint = np.where(ratio > 0, chdtrc(1, ratio) / 2 + chdtrc(2, ratio) / 4, 1.0)
     precision = 1 / np.maximum(np.sqrt(table.upper) - np.sqrt(table.best), 1e-150) ** 2
-    half, root = (precision + precision[mirror]) ** -0.5, np.sqrt(table.columns.data)
+    half, root = (precision + precision[mirror]) ** -0.5, np.sqrt(table.weights)
     lower = np.where(joint < 0.025, np.maximum(root - half, 0) ** 2, 0.0)
     return (
         np.where(loop, p_value, joint),
         np.where(loop, table.lower, lower),
         np.where(loop, table.upper, (root + half) ** 2),
     )
-
-
-def _hypotheses(fit: "Fit") -> int:
-    """Count the edges that the model could have had, listed or not."""
-    nodes = len(fit.events.nodes)
-    total, loops = nodes**2, nodes
-    if getattr(fit.model, "mask", None) is not None:
-        allowed = fit.model.allowed(fit.events)
-        total, loops = allowed.nnz, int(allowed.diagonal().sum())
-    return (total + loops) // 2 if getattr(fit.model, "symmetric", False) else total
 
 
 def _benjamini_hochberg(p_value: Array, distinct: Array, hypotheses: int) -> Array:

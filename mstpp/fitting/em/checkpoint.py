@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from mstpp import __version__
 from mstpp._core.arrays import Array
-from mstpp._core.records import decode, encode
+from mstpp._core.records import Record, decode, encode
+from mstpp._core.version import __version__
 from mstpp.errors import InputError
 
 _SHORTEST_INTERVAL = 2.0
@@ -26,7 +26,7 @@ class Checkpoint:
     With no path, it does nothing.
     """
 
-    def __init__(self, path: str | os.PathLike[str] | None, identity: Any) -> None:
+    def __init__(self, path: str | os.PathLike[str] | None, identity: object) -> None:
         self._path = None if path is None else Path(path)
         self._fingerprint = None if path is None else _fingerprint(identity)
         self._first_due = self._due = time.monotonic() + _SHORTEST_INTERVAL
@@ -52,7 +52,7 @@ class Checkpoint:
         self.refused = True
         return None
 
-    def offer(self, state: Any, last: bool = False) -> None:
+    def offer(self, state: Record, last: bool = False) -> None:
         """Save `state` if saving takes at most a twentieth of the time, or if it is the `last` of a long fit."""
         if self._path is None or (began := time.monotonic()) < (self._first_due if last else self._due):
             return
@@ -74,7 +74,7 @@ class Checkpoint:
         return Path(f"{self._path}.partial")
 
 
-def _fingerprint(identity: Any) -> str:
+def _fingerprint(identity: object) -> str:
     arrays: dict[str, Array] = {}
     digest = hashlib.sha256(json.dumps([__version__, encode(identity, arrays)]).encode())
     for array in arrays.values():

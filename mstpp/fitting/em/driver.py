@@ -4,258 +4,252 @@ A fit first warms up: short climbs alternate with relearning the background's sh
 kernel's support widens until it cuts off next to nothing. Then it climbs to convergence with both held.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from mstpp._core.arrays import Array
+from mstpp._core.progress import Progress
 from mstpp._core.records import Record
 from mstpp.backgrounds.base import Evidence, Shape
 from mstpp.events import Events
 from mstpp.fitting.em.acceleration import climb
 from mstpp.fitting.em.checkpoint import Checkpoint
-from mstpp.fitting.em.narrowing import live_edges
-from mstpp.fitting.em.problem import DORMANT, Parameters, Prior, Problem
-from mstpp.fitting.em.shrinkage import centred_prior, choose_strength
-from mstpp.fitting.em.start import Start, first_parameters, plan, widened
-from mstpp.fitting.em.updates import worth_separating
-from mstpp.kernels import Gaussian
-from mstpp.pairs.blocks import Channel, Layout
-from mstpp.pairs.engine import PairEngine
-from mstpp.pairs.recursion import RecursionEngine
-
-if TYPE_CHECKING:
-    from mstpp.fitting.model import Hawkes
-
-Progress = Callable[[str, int, int | None], None]
+from mstpp.fitting.em.narrowing import LEFT_OUT, narrowed, pruned
+from mstpp.fitting.em.problem import Parameters, Problem
+from mstpp.fitting.em.separation import worth_separating
+from mstpp.fitting.em.settings import Settings
+from mstpp.fitting.em.shrinkage import choose_strength
+from mstpp.fitting.em.start import Plan, carried_over, first_parameters, make_plan, widened
+from mstpp.fitting.prior import EdgePrior
+from mstpp.kernels.joint import JointKernel, Product
+from mstpp.process.conditional import Intensities, Process
+from mstpp.process.dispersal import Dispersal
+from mstpp.process.triggering import Triggering
 
 _WARM_SWEEPS = 6
 _CLIMB_SWEEPS = 40
-_MANY_EDGES = 20_000
-_EVENTS_PER_EDGE = 300
-# The warm-up ends when relearning the background moves the branching ratio by less than this.
+# The tolerance is for each event, but a small file is held to no less than this many events' worth.
+_FEWEST_EVENTS = 1000
+# Among many nodes, thousands of edges rest on one event each, and trade it among themselves for ever. So each live
+# edge beyond the first number loosens the tolerance as the second number of events would.
+_MANY_EDGES, _EVENTS_PER_EDGE = 20_000, 300
+# The warm-up ends when relearning the background moves the share triggered by less than this.
 _SETTLED = 0.002
+# Rounds are dear on large files, where they also matter least: the most rounds for up to so many events.
+_MOST_ROUNDS = {50_000: 25, 200_000: 8, np.inf: 3}
+_LAST_WIDENING = 12
+# Below this many events, a climb can afford to polish ten times past the tolerance.
+_CHEAP_EVENTS = 200_000
 # Before convergence, pairs within and between nodes must differ by this log-likelihood for each triggered event.
 _PLAIN_DIFFERENCE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class State(Record):
-    """All that the rest of a fit depends on. `K` follows the keys of the engine that `start` gives."""
+    """All that the rest of a fit depends on. K follows the edges of the problem that `plan` gives."""
 
-    start: Start
+    plan: Plan
     shape: Shape
-    K: Array
-    counts: Array
-    kernels: tuple[tuple[Any, Any], ...]
-    prior: tuple[float, ...] = ()
+    parameters: Parameters
+    prior: EdgePrior
     rounds: int = 0
     branching: float = -1.0
     warm: bool = False
     sweeps: int = 0
     history: tuple[float, ...] = ()
     converged: bool = False
-    intensity: Array | None = None
 
-    @property
-    def parameters(self) -> Parameters:
-        """The current estimate."""
-        return Parameters(self.K, self.counts, tuple(Channel(*pair) for pair in self.kernels), self.intensity)
 
-    def moved(self, at: Parameters) -> "State":
-        """Return the state with another estimate."""
-        return replace(self, K=at.K, counts=at.counts, kernels=at.channels, intensity=at.intensity)
+class Estimate(NamedTuple):
+    """What EM arrives at."""
+
+    process: Process
+    intensities: Intensities
+    log_likelihood: float
+    state: State
 
 
 class Driver:
-    """One fit of `model` to `events`."""
+    """One fit of `settings` to `events`, within a `budget` of bytes and perhaps on the workers of a Dask `client`."""
 
     problem: Problem
 
-    def __init__(self, model: "Hawkes", events: Events, budget: int, client: Any, progress: Progress) -> None:
-        self.model, self.events, self.budget, self.client, self.progress = model, events, budget, client, progress
-        self.spatial = model.space is not None
-        self.enough = model.tolerance * max(len(events), 1000)
+    def __init__(self, settings: Settings, events: Events, budget: int, client: Any, progress: Progress) -> None:
+        self.settings, self.events, self.budget, self.client, self.progress = settings, events, budget, client, progress
+        self.spatial = settings.kernel.space is not None
+        self.enough = settings.tolerance * max(len(events), _FEWEST_EVENTS)
 
-    def run(self, earlier: Any, checkpoint: Checkpoint) -> State:
+    def run(self, earlier: Process | None, checkpoint: Checkpoint) -> Estimate:
         """Fit from the checkpoint if it holds a state, else from the `earlier` fit, else from the data."""
         state = checkpoint.read()
         if state is None:
             state = self._begin(earlier)
         else:
             self.progress("resuming", state.sweeps, None)
-            self._open(state.start, state.parameters.channels)
+            self._open(state.plan, state.parameters.kernels, state.prior, state.sweeps)
             self.problem.set_background(state.shape.at_events)
-            self.problem.prior, self.problem.sweeps = Prior(*state.prior), state.sweeps
-        while not state.converged and (self.problem.sweeps < self.model.max_iterations or not state.history):
+        while not state.converged and (self.problem.sweeps < self.settings.max_iterations or not state.history):
             checkpoint.offer(state)
             state = self._converge(state) if state.warm else self._warm_up(state)
             state = replace(state, sweeps=self.problem.sweeps)
-        return state
+        checkpoint.offer(state, last=True)
+        return self._estimate(state)
 
-    def finish(self, state: State) -> tuple[Parameters, float, Array]:
-        """Return the final parameters, log-likelihood and intensities, with dying edges set to exactly 0."""
-        problem, at = self.problem, state.parameters
-        if state.converged and at.intensity is not None:
-            return at, state.history[-1], at.intensity
-        likelihood, found = problem.sweep(at, detail=True)
-        if not problem.prior.strength:
-            shrinking = problem.best_K(found.offspring, at.channels) < at.K * (1 - 1e-3)
-            offspring = (
-                found.offspring
-                if problem.mirror is None
-                else np.maximum(found.offspring, found.offspring[problem.mirror])
-            )
-            for negligible in (1e-2, 1e-5):
-                pruned = replace(at, K=np.where(shrinking & (offspring < negligible) | (offspring < 1e-12), 0.0, at.K))
-                if np.array_equal(pruned.K, at.K):
-                    break
-                pruned_likelihood, pruned_found = problem.sweep(pruned, detail=True)
-                if pruned_likelihood >= likelihood:
-                    at, likelihood, found = pruned, pruned_likelihood, pruned_found
-                    break
-        return at, likelihood, found.intensity  # type: ignore[return-value]
+    def _estimate(self, state: State) -> Estimate:
+        events, parameters = self.events, state.parameters
+        if state.converged and parameters.intensity is not None:
+            log_likelihood, intensity = state.history[-1], parameters.intensity
+        else:
+            parameters, log_likelihood, intensity = pruned(self.problem, parameters)
+        dispersal = Dispersal(parameters.kernels, state.plan.final_support(events, parameters.kernels[0]))
+        triggering = Triggering(self.problem.edges.matrix(parameters.K), dispersal)
+        process = Process(events, state.shape.background.scaled(parameters.counts), triggering)
+        intensities = Intensities(parameters.counts[events.node] * state.shape.at_events, intensity)
+        return Estimate(process, intensities, float(log_likelihood), state)
 
-    def matrix(self, K: Array) -> sparse.csr_array:
-        """Return K along the engine's keys as a matrix."""
-        problem, nodes, kept = self.problem, len(self.events.nodes), K > 0
-        return sparse.csr_array((K[kept], (problem.source[kept], problem.target[kept])), (nodes, nodes))
-
-    def _begin(self, earlier: Any) -> State:
+    def _begin(self, earlier: Process | None) -> State:
+        settings, events = self.settings, self.events
         self.progress("choosing the support", 0, None)
-        start, channels = plan(self.model, self.events, earlier)
-        self._open(start, channels)
+        plan, kernels = make_plan(settings, events, earlier)
+        self._open(plan, kernels, settings.prior, 0)
         self.progress("learning the background", 0, None)
-        shape = self.model.background.learn(Evidence.at_start(self.events, start.reach, self.spatial), None)
+        shape = settings.background.learn(Evidence.at_start(events, plan.reach, self.spatial), None)
         self.problem.set_background(shape.at_events)
-        at = first_parameters(self.problem, _tied(channels, shape), earlier)
-        return State(start, shape, at.K, at.counts, at.channels)
+        known = None if earlier is None else carried_over(earlier, events)
+        return State(plan, shape, first_parameters(self.problem, _imposed(kernels, shape), known), settings.prior)
 
-    def _open(self, start: Start, channels: tuple[Channel, ...]) -> None:
+    def _open(self, plan: Plan, kernels: tuple[JointKernel, ...], prior: EdgePrior, sweeps: int) -> None:
         self.progress("finding pairs", 0, None)
-        model, events = self.model, self.events
-        sweeps = self.problem.sweeps if hasattr(self, "problem") else 0
-        # The old pairs go before the new ones come.
-        self.__dict__.pop("problem", None)
-        allowed = None
-        if model.mask is not None:
-            mask = model.allowed(events).tocoo()
-            allowed = np.sort(mask.col.astype(np.int64) * len(events.nodes) + mask.row)
-        channels = channels[:1] * 2 if start.may_separate else channels
-        layout = Layout(len(events.nodes), channels, start.max_lag, start.max_distance, events.projection, allowed)
-        engine = (
-            RecursionEngine(events)
-            if start.recursive
-            else PairEngine(events, layout, self.budget, self.client, model.symmetric)
-        )
-        self.problem = Problem(events, layout, engine, model.symmetric)
+        self.problem = plan.problem(self.events, kernels, prior, self.budget, self.client)
         self.problem.sweeps = sweeps
 
-    def _climb(self, at: Parameters, sweeps: int) -> tuple[Parameters, list[float]]:
-        chosen = None if isinstance(self.problem.engine, RecursionEngine) else live_edges(self.problem, at)
-        if chosen is None:
-            return self._climb_on(self.problem, at, sweeps)
-        at, live = chosen
-        problem, K = self.problem.narrowed(live), at.K.copy()
-        at, values = self._climb_on(problem, replace(at, K=K[live]), sweeps)
-        K[live], self.problem.sweeps = at.K, problem.sweeps
-        return replace(at, K=K), values
+    def _climb(self, parameters: Parameters, sweeps: int) -> tuple[Parameters, list[float]]:
+        if (smaller := narrowed(self.problem, parameters)) is None:
+            return self._climb_on(self.problem, parameters, sweeps)
+        problem, parameters, live = smaller
+        K = parameters.K.copy()
+        parameters, values = self._climb_on(problem, replace(parameters, K=K[live]), sweeps)
+        K[live], self.problem.sweeps = parameters.K, problem.sweeps
+        return replace(parameters, K=K), values
 
-    def _climb_on(self, problem: Problem, at: Parameters, sweeps: int) -> tuple[Parameters, list[float]]:
-        squared = len(at.K) + len(at.counts)
+    def _climb_on(self, problem: Problem, start: Parameters, sweeps: int) -> tuple[Parameters, list[float]]:
+        roots = len(start.K) + len(start.counts)
 
         def step(vector: Array) -> tuple[float, Array]:
-            value, following = problem.step(problem.unpack(vector, at.channels))
+            value, following = problem.step(problem.unpack(vector, start.kernels))
             self.progress("fitting", problem.sweeps, None)
             packed = problem.pack(following)
             # Roots keep their signs, so that the map is smooth through 0.
-            np.copysign(packed[:squared], vector[:squared], out=packed[:squared])
+            np.copysign(packed[:roots], vector[:roots], out=packed[:roots])
             return value if np.isfinite(value) else -np.inf, packed
 
-        sweeps = max(2, min(sweeps, self.model.max_iterations - problem.sweeps))
-        # A small fit can afford to polish well past the tolerance.
-        vector, values = climb(step, problem.pack(at), sweeps, self.enough / (10 if len(self.events) < 200_000 else 1))
-        return problem.unpack(vector, at.channels), values
+        sweeps = max(2, min(sweeps, self.settings.max_iterations - problem.sweeps))
+        enough = self.enough / 10 if len(self.events) < _CHEAP_EVENTS else self.enough
+        vector, values = climb(step, problem.pack(start), sweeps, enough)
+        return problem.unpack(vector, start.kernels), values
 
-    def _improve(self, at: Parameters) -> tuple[Parameters, Any, Array | None]:
-        """Return better parameters, the intensities under them, and the statistics of a Gaussian space kernel."""
-        if not at.channels[0].time.free and (solved := self.problem.solved(at)):
-            return solved, solved.intensity, None
-        at = self._climb(at, _WARM_SWEEPS)[0]
-        found = self.problem.sweep(at, detail=True)[1]
-        return at, found.intensity, found.kernels[0][1] if isinstance(at.channels[0].space, Gaussian) else None
+    def _improve(self, state: State) -> tuple[Parameters, Evidence]:
+        """Return better parameters, and what the background can learn from them."""
+        parameters, offspring = state.parameters, None
+        if _is_fixed(parameters) and (solved := self.problem.solved(parameters)):
+            parameters, intensity = solved, self.problem.intensity(solved)
+        else:
+            parameters = self._climb(parameters, _WARM_SWEEPS)[0]
+            statistics = self.problem.sweep(parameters, detail=True)[1]
+            intensity, offspring = np.asarray(statistics.intensity), statistics.kernels[0].space
+        rate = parameters.counts[self.events.node] * state.shape.at_events
+        triggered = np.maximum(intensity - rate, 0)
+        evidence = Evidence(self.events, state.plan.reach, self.spatial, parameters.counts, rate, triggered, offspring)
+        return parameters, evidence
 
     def _warm_up(self, state: State) -> State:
-        model, events = self.model, self.events
-        state = replace(state, rounds=state.rounds + 1)
-        most = 3 if len(events) > 200_000 else 8 if len(events) > 50_000 else 25
-        last = state.rounds >= most or self.problem.sweeps >= model.max_iterations / 2
-        if state.shape.settled and not any(state.start.elastic) and not model.shrinkage:
+        settings, state = self.settings, replace(state, rounds=state.rounds + 1)
+        most = next(rounds for size, rounds in _MOST_ROUNDS.items() if len(self.events) <= size)
+        last = state.rounds >= most or self.problem.sweeps >= settings.max_iterations / 2
+        if _has_nothing_to_learn(state) and not settings.shrinkage:
             return replace(state, warm=True)
-        at, intensity, offspring = self._improve(state.parameters)
-        rate = at.counts[events.node] * state.shape.at_events
-        branching = 1 - float(np.mean(rate / intensity))
+        parameters, evidence = self._improve(state)
+        branching = 1 - float(evidence.weights.mean())
         steady = abs(branching - state.branching) < _SETTLED
-        state = replace(state.moved(at), branching=branching)
+        state = replace(state, parameters=parameters, branching=branching)
 
         if not state.shape.settled:
-            triggered = np.maximum(intensity - rate, 0)
-            evidence = Evidence(events, state.start.reach, self.spatial, at.counts, rate, triggered, offspring)
-            shape = model.background.learn(evidence, state.shape)
-            steady &= abs((shape.sigma or 1) / (state.shape.sigma or 1) - 1) < 0.005
-            state = replace(state, shape=shape, kernels=_tied(at.channels, shape))
+            shape = settings.background.learn(evidence, state.shape)
+            steady &= not shape.moving
+            imposed = replace(parameters, kernels=_imposed(parameters.kernels, shape))
+            state = replace(state, shape=shape, parameters=imposed)
             self.problem.set_background(shape.at_events)
-        if state.rounds <= 12 and (wider := widened(state.start, events, at.channels)):
-            K = self.matrix(at.K)
-            self._open(wider, at.channels)
-            self.problem.set_background(state.shape.at_events)
-            return replace(state, start=wider, K=first_parameters(self.problem, at.channels, K).K)
-        if not (last or steady or (state.shape.settled and not any(state.start.elastic))):
+        if state.rounds <= _LAST_WIDENING and (wider := widened(state.plan, self.events, parameters.kernels)):
+            return self._reopened(state, wider)
+        if not (last or steady or _has_nothing_to_learn(state)):
             return state
-        if not state.shape.settled and self._separates(state.start, state.parameters, _PLAIN_DIFFERENCE):
+        if not state.shape.settled and self._separates(state.plan, state.parameters, _PLAIN_DIFFERENCE):
             # Kernels of their own move much triggering about, so the background gets more rounds.
-            return replace(state, kernels=state.kernels * 2, rounds=most // 2)
-        if model.shrinkage:
-            at = self._climb(state.parameters, _CLIMB_SWEEPS // 2)[0]
-            sweeps = self.problem.sweeps
-            strength = (
-                choose_strength(self.problem, at, state.shape.at_events)
-                if model.shrinkage == "auto"
-                else model.shrinkage
-            )
-            self.problem.prior = prior = centred_prior(self.problem, at, float(strength))
-            self.problem.sweeps = sweeps
-            state = replace(state.moved(self.problem.step(at)[1]), prior=(prior.strength, prior.within, prior.between))
-        return replace(state, warm=True)
+            return replace(state, parameters=_separated(state.parameters), rounds=most // 2)
+        return replace(self._shrunk(state) if settings.shrinkage else state, warm=True)
+
+    def _reopened(self, state: State, plan: Plan) -> State:
+        """Return the state on the pairs of another plan."""
+        K, sweeps, kernels = (
+            self.problem.edges.matrix(state.parameters.K),
+            self.problem.sweeps,
+            state.parameters.kernels,
+        )
+        # The old pairs go before the new ones come.
+        del self.problem
+        self._open(plan, kernels, state.prior, sweeps)
+        self.problem.set_background(state.shape.at_events)
+        return replace(
+            state, plan=plan, parameters=replace(state.parameters, K=first_parameters(self.problem, kernels, K).K)
+        )
+
+    def _shrunk(self, state: State) -> State:
+        """Return the state under a prior that is centred on its own mean weights."""
+        problem, strength = self.problem, self.settings.shrinkage
+        parameters = self._climb(state.parameters, _CLIMB_SWEEPS // 2)[0]
+        if strength == "auto":
+            sweeps = problem.sweeps
+            strength = choose_strength(problem, parameters, state.shape.at_events)
+            problem.sweeps = sweeps
+        problem.prior = problem.centred_prior(parameters, float(strength))
+        return replace(state, parameters=problem.step(parameters)[1], prior=problem.prior)
 
     def _converge(self, state: State) -> State:
-        at = state.parameters
-        solved = self.problem.solved(at)
-        if solved is not None and not at.channels[0].time.free:
-            likelihood = float(np.log(solved.intensity).sum()) - self.problem.expected(solved)  # type: ignore[arg-type]
-            return replace(state.moved(solved), history=(likelihood,), converged=True)
-        at, values = self._climb(solved or at, _CLIMB_SWEEPS)
+        solved = self.problem.solved(state.parameters)
+        if solved is not None and _is_fixed(solved):
+            log_likelihood = float(np.log(self.problem.intensity(solved)).sum()) - self.problem.compensator(solved)
+            return replace(state, parameters=solved, history=(log_likelihood,), converged=True)
+        parameters, values = self._climb(solved or state.parameters, _CLIMB_SWEEPS)
         before = state.history[-1] if state.history else -np.inf
         # A climb starts where the last one ended, so its first value is new only after an exact solve.
         history = (*state.history, *(value for value in values if value > before))
         gain = values[-1] - (values[0] if solved is None else before)
-        # Among many nodes, thousands of edges rest on one event each, and trade it among themselves for ever.
-        crowd = max(int(np.count_nonzero(at.K > DORMANT)) - _MANY_EDGES, 0)
-        enough = self.enough + _EVENTS_PER_EDGE * self.model.tolerance * crowd
-        converged = bool(gain < enough and self.problem.sweeps < self.model.max_iterations)
-        if self._separates(state.start, at, 0.0 if converged else _PLAIN_DIFFERENCE):
-            at, converged = replace(at, channels=at.channels * 2), False
-        return replace(state.moved(at), history=history, converged=converged)
+        crowd = max(int(np.count_nonzero(parameters.K > LEFT_OUT)) - _MANY_EDGES, 0)
+        enough = self.enough + _EVENTS_PER_EDGE * self.settings.tolerance * crowd
+        converged = bool(gain < enough and self.problem.sweeps < self.settings.max_iterations)
+        if self._separates(state.plan, parameters, 0.0 if converged else _PLAIN_DIFFERENCE):
+            parameters, converged = _separated(parameters), False
+        return replace(state, parameters=parameters, history=history, converged=converged)
 
-    def _separates(self, start: Start, at: Parameters, margin: float) -> bool:
-        undecided = start.may_separate and len(at.channels) == 1
-        return undecided and worth_separating(self.problem.sweep(at)[1].kernels, margin)
+    def _separates(self, plan: Plan, parameters: Parameters, margin: float) -> bool:
+        undecided = plan.may_separate and len(parameters.kernels) == 1
+        return undecided and worth_separating(self.problem.sweep(parameters)[1].kernels, margin)
 
 
-def _tied(channels: tuple[Channel, ...], shape: Shape) -> tuple[Channel, ...]:
-    if shape.sigma is None:
-        return channels
-    return tuple(Channel(time, Gaussian(shape.sigma, fixed=("sigma",))) for time, _ in channels)
+def _has_nothing_to_learn(state: State) -> bool:
+    return state.shape.settled and not any(state.plan.elastic)
+
+
+def _is_fixed(parameters: Parameters) -> bool:
+    return not len(parameters.kernels[0].to_vector())
+
+
+def _separated(parameters: Parameters) -> Parameters:
+    return replace(parameters, kernels=parameters.kernels * 2)
+
+
+def _imposed(kernels: tuple[JointKernel, ...], shape: Shape) -> tuple[JointKernel, ...]:
+    """Return the kernels with any space kernel that the background imposes."""
+    return kernels if shape.space is None else tuple(Product(kernel.time, shape.space) for kernel in kernels)

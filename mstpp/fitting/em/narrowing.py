@@ -5,26 +5,54 @@ from dataclasses import replace
 import numpy as np
 
 from mstpp._core.arrays import Array
-from mstpp.fitting.em.problem import DORMANT, Parameters, Problem
+from mstpp.fitting.em.problem import Parameters, Problem
 
-_FEWEST_EDGES = 20_000
-# In expected children: an edge that is shrinking below this sleeps, and one that wakes starts from it.
+# The weight of an edge that is left out: too small to matter, yet a sweep shows whether it would grow.
+LEFT_OUT = 1e-60
+# With fewer edges, or a smaller share of them dead, packing the pairs again costs more than it saves.
+_FEWEST_EDGES, _LEAST_SHARE = 20_000, 0.3
+# In expected children: an edge that is shrinking below this is left out, and one that returns starts from it.
 _NEGLIGIBLE = 3e-3
 _SHRINKING, _GROWING = 0.97, 1.03
 
 
-def live_edges(problem: Problem, at: Parameters) -> tuple[Parameters, Array] | None:
-    """Return parameters that are no worse than `at` and the edges that are live in them, or None to keep all edges."""
-    if len(at.K) < _FEWEST_EDGES or problem.prior.strength:
+def narrowed(problem: Problem, parameters: Parameters) -> tuple[Problem, Parameters, Array] | None:
+    """Return the problem over the live edges, parameters that are no worse, and the positions of those edges.
+
+    None says to keep all edges.
+    """
+    K = parameters.K
+    if len(K) < _FEWEST_EDGES or problem.prior.strength or not problem.engine.narrows:
         return None
-    value, found = problem.sweep(at)
-    exposure = problem.edge_exposure(at.channels)
-    if problem.mirror is not None:
-        exposure = np.maximum(exposure, exposure[problem.mirror])
-    following, asleep = problem.best_K(found.offspring, at.channels), at.K <= DORMANT
-    sleeps = (at.K * exposure < _NEGLIGIBLE) & (following <= np.where(asleep, _GROWING, _SHRINKING) * at.K)
-    if sleeps.mean() < 0.3 or sleeps.all():
+    value, statistics = problem.sweep(parameters)
+    exposure = problem.edge_exposure(parameters.kernels)
+    if problem.prior.symmetric:
+        exposure = np.maximum(exposure, exposure[problem.edges.mirror])
+    following, was_out = problem.best_K(statistics.offspring, parameters.kernels), K <= LEFT_OUT
+    is_out = (K * exposure < _NEGLIGIBLE) & (following <= np.where(was_out, _GROWING, _SHRINKING) * K)
+    if is_out.mean() < _LEAST_SHARE or is_out.all():
         return None
-    awake = np.where(asleep, _NEGLIGIBLE / np.maximum(exposure, 1e-300), at.K)
-    narrowed = replace(at, K=np.where(sleeps, DORMANT * problem.allowed, awake))
-    return (narrowed, np.flatnonzero(~sleeps)) if problem.sweep(narrowed)[0] >= value else None
+    live_weights = np.where(was_out, _NEGLIGIBLE / np.maximum(exposure, 1e-300), K)
+    trimmed = replace(parameters, K=np.where(is_out, LEFT_OUT * problem.allowed, live_weights))
+    if problem.sweep(trimmed)[0] < value:
+        return None
+    live = np.flatnonzero(~is_out)
+    return problem.narrowed(live), trimmed, live
+
+
+def pruned(problem: Problem, parameters: Parameters) -> tuple[Parameters, float, Array]:
+    """Return the parameters with dying edges set to exactly 0, and their log-likelihood and intensities."""
+    log_likelihood, statistics = problem.sweep(parameters, detail=True)
+    if not problem.prior.strength:
+        K, children = parameters.K, statistics.offspring
+        shrinking = problem.best_K(children, parameters.kernels) < K * (1 - 1e-3)
+        if problem.prior.symmetric:
+            children = np.maximum(children, children[problem.edges.mirror])
+        for negligible in (1e-2, 1e-5):
+            trial = replace(parameters, K=np.where(shrinking & (children < negligible) | (children < 1e-12), 0.0, K))
+            if np.array_equal(trial.K, K):
+                break
+            trial_likelihood, trial_statistics = problem.sweep(trial, detail=True)
+            if trial_likelihood >= log_likelihood:
+                return trial, trial_likelihood, np.asarray(trial_statistics.intensity)
+    return parameters, log_likelihood, np.asarray(statistics.intensity)

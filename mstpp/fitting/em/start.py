@@ -1,145 +1,159 @@
-"""Where a fit starts: its support, kernels and first K, and how the support widens for a parametric kernel."""
+"""Where a fit starts: its support, kernels, engine and first K, and how the support widens for a parametric kernel."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
-import jax
 import numpy as np
 from scipy import sparse
 
+from mstpp._core.arrays import bounds
 from mstpp._core.records import Record
 from mstpp.events import Events
+from mstpp.events.alignment import node_positions
 from mstpp.fitting.em.problem import Parameters, Problem
+from mstpp.fitting.em.settings import Settings
+from mstpp.fitting.prior import EdgePrior
 from mstpp.fitting.support.choice import choose_support, most_pairs
-from mstpp.kernels.histogram import Histogram
-from mstpp.pairs.blocks import Channel
-from mstpp.pairs.recursion import can_recurse
-from mstpp.pairs.search import PairSearch
+from mstpp.kernels.base import Kernel
+from mstpp.kernels.joint import JointKernel, Product
+from mstpp.pairs.blocks import Layout
+from mstpp.pairs.edge_index import EdgeIndex
+from mstpp.pairs.engine import PairEngine
+from mstpp.pairs.recursion import RecursionEngine, can_recurse
+from mstpp.pairs.support import Support
+from mstpp.process.conditional import Process
 
-if TYPE_CHECKING:
-    from mstpp.fitting.model import Hawkes
+AnyKernel = TypeVar("AnyKernel", bound=Kernel)
 
-_TOLERATED_LOSS = 0.004
-_AIMED_LOSS = 0.001
+# A support widens once it cuts off more than the first share of a kernel, until it cuts off the second.
+_TOLERATED_LOSS, _AIMED_LOSS = 0.004, 0.001
+# Each widening is worth a new search, yet small enough for the kernel to answer before the next.
+_LEAST_GROWTH, _MOST_GROWTH = 1.1, 8
+# Before any evidence, an event has this many children of its own node, and as many spread over all nodes.
+_FIRST_WEIGHT = 0.25
+# EM cannot revive an exact zero, so this much of the plain start stays in a warm one.
+_PLAIN_SHARE = 0.02
 
 
 @dataclass(frozen=True)
-class Start(Record):
-    """The support. `reach` is the lag over which events are related; `elastic` says which limits may widen.
+class Plan(Record):
+    """How the pairs are found. `reach` is the lag over which events are related; `elastic` says which limits may widen.
 
-    With `may_separate`, pairs within a node are counted apart, in case they need kernels of their own.
+    With `may_separate`, pairs within a node are counted apart, in case they need a kernel of their own.
     """
 
-    max_lag: float
-    max_distance: float | None
+    support: Support
     reach: float
-    elastic: tuple[bool, bool]
-    recursive: bool
+    elastic: tuple[bool, bool] = (False, False)
+    recursive: bool = False
     may_separate: bool = False
 
-
-def plan(model: "Hawkes", events: Events, earlier: Any) -> tuple[Start, tuple[Channel, ...]]:
-    """Return the support and the kernels to start from: those of an `earlier` fit, if they are of the same kind."""
-    kernels: list[Any] = [model.time, model.space]
-    limits = [model.max_lag, model.max_distance]
-    recursive = model.max_lag is None and not model.separate_self and can_recurse(events, (Channel(*kernels),))
-    elastic = [
-        limit is None and kernel is not None and not isinstance(kernel, Histogram)
-        for kernel, limit in zip(kernels, limits, strict=True)
-    ]
-    for k, kernel in enumerate(kernels):
-        if earlier is not None and kernel is not None and kernel.free and _continues(kernel, earlier.kernels()[k]):
-            limit = (earlier.max_lag, earlier.max_distance)[k]
-            if limits[k] in (None, limit):
-                values = {name: getattr(earlier.kernels()[k], name) for name in kernel.free}
-                kernels[k] = replace(
-                    kernel, **values, **({"edges": earlier.kernels()[k].edges} if "mass" in values else {})
-                )
-                limits[k] = None if recursive else limit
-        if isinstance(kernels[k], Histogram) and kernels[k].edges is not None:
-            limits[k] = min(limits[k] or np.inf, float(kernels[k].edges[-1]))
-
-    time, space = kernels
-    if recursive and time.rate is not None:
-        start = Start(np.inf, None, time.quantile(0.99), (False, False), True)
-        return start, (Channel(time, None),)
-    support = choose_support(events, space is not None, *limits)
-    if isinstance(time, Histogram):
-        time = time.laid_out(support.first_lag, support.max_lag, events.clock.tick, events.clock.lattice)
-    if isinstance(space, Histogram) and support.max_distance is not None:
-        space = space.laid_out(support.first_distance, support.max_distance)
-    channel = Channel(time.started(support.lag_scale), space and space.started(support.distance_scale))
-    learnt_histograms = all(kernel is None or (isinstance(kernel, Histogram) and kernel.free) for kernel in channel)
-    may_separate = model.separate_self is None and learnt_histograms and len(events.nodes) > 1
-    max_lag = np.inf if recursive else support.max_lag
-    start = Start(
-        max_lag,
-        support.max_distance,
-        support.max_lag,
-        (elastic[0] and not recursive, elastic[1]),
-        recursive,
-        may_separate,
-    )
-    channels = (channel,) * (2 if model.separate_self else 1)
-    # A kernel that is given may need more room from the outset.
-    given = tuple(
-        kernel is not None and None not in kernel.parameters.values()
-        for kernel in (model.time, model.space)
-        if not isinstance(kernel, Histogram)
-    )
-    return (widened(start, events, channels) if any(given) else None) or start, channels
-
-
-def _continues(kernel: Any, earlier: Any) -> bool:
-    return type(kernel) is type(earlier) and getattr(kernel, "edges", None) is None
-
-
-def first_parameters(problem: Problem, channels: tuple[Channel, ...], earlier: Any) -> Parameters:
-    """Start with half of the events triggered, in proportion to each target's share, or near an earlier fit or K."""
-    events = problem.events
-    K = 0.25 * events.counts[problem.target] / len(events)
-    K[problem.loops] += 0.25
-    counts = events.counts / 2
-    if earlier is not None:
-        known = earlier if sparse.issparse(earlier) else _aligned(earlier, events)
-        # EM cannot revive an exact zero, so a little of the plain start stays.
-        K = 0.02 * K + np.asarray(known[problem.source, problem.target]).ravel() if len(K) else K
-        counts = np.maximum(
-            events.counts - np.bincount(problem.target, K * events.counts[problem.source], len(counts)), counts / 10
+    def problem(
+        self, events: Events, kernels: tuple[JointKernel, ...], prior: EdgePrior, budget: int, client: Any
+    ) -> Problem:
+        """Find the pairs, and return the problem over them."""
+        if self.recursive:
+            return Problem(events, self.support, RecursionEngine(events), prior, 1)
+        kernels = kernels[:1] * 2 if self.may_separate else kernels
+        allowed = None if prior.mask is None else EdgeIndex.of(prior.mask)
+        layout = Layout(len(events.nodes), kernels, self.support, events.projection, allowed)
+        return Problem(
+            events, self.support, PairEngine(events, layout, budget, client, prior.symmetric), prior, len(kernels)
         )
-    if problem.mirror is not None:
-        K = (K + K[problem.mirror]) / 2
-    return Parameters(K * problem.allowed, counts, channels)
+
+    def final_support(self, events: Events, kernel: JointKernel) -> Support:
+        """Return the support to report. A recursion has none, so it gets one that holds its whole kernel."""
+        if not self.recursive:
+            return self.support
+        return Support(min(kernel.time.quantile(1 - 1e-12), 1.01 * events.duration))
 
 
-def _aligned(earlier: Any, events: Events) -> sparse.csr_array:
-    """Return an earlier fit's K in the order of the new nodes, matched by label."""
-    position = {label: k for k, label in enumerate(events.nodes)}
-    moved, K = np.array([position.get(label, -1) for label in earlier.nodes]), earlier.K.tocoo()
-    kept = (moved[K.row] >= 0) & (moved[K.col] >= 0)
-    return sparse.csr_array((K.data[kept], (moved[K.row[kept]], moved[K.col[kept]])), (len(position),) * 2)
-
-
-def widened(start: Start, events: Events, channels: tuple[Channel, ...]) -> Start | None:
-    """Return an affordable support that holds nearly all of each parametric kernel, or None to keep this one."""
-    if not any(start.elastic):
-        return None
-    now = np.array([start.max_lag, start.max_distance or 1.0])
-    wanted = now.copy()
-    widest = (
-        events.duration,
-        np.inf if events.xy is None else float(np.hypot(np.ptp(events.xy[:, 0]), np.ptp(events.xy[:, 1]))),
+def make_plan(settings: Settings, events: Events, earlier: Process | None) -> tuple[Plan, tuple[JointKernel, ...]]:
+    """Return the plan and the kernels to start from: those of an `earlier` fit, if they are of the same kind."""
+    time, space = settings.kernel.time, settings.kernel.space
+    max_lag, max_distance = settings.max_lag, settings.max_distance
+    recursive = max_lag is None and not settings.separate_self and can_recurse(events, (settings.kernel,))
+    elastic = (
+        max_lag is None and not time.binned and not recursive,
+        max_distance is None and space is not None and not space.binned,
     )
-    with jax.enable_x64(True):
-        for k in np.flatnonzero(start.elastic):
-            for kernel in (channel[k] for channel in channels):
-                if kernel is not None and 1 - float(kernel.integral(now[k])) > _TOLERATED_LOSS:
-                    wanted[k] = max(wanted[k], min(kernel.quantile(1 - _AIMED_LOSS), 1.01 * widest[k], 8 * now[k]))
+    if earlier is not None:
+        before, support = earlier.triggering.dispersal.kernels[0], earlier.triggering.dispersal.support
+        time, max_lag = _resumed(time, max_lag, before.time, None if recursive else support.max_lag)
+        if space is not None:
+            space, max_distance = _resumed(space, max_distance, before.space, support.max_distance)
+    if recursive and None not in time.parameters.values():
+        return Plan(Support(), time.quantile(0.99), recursive=True), (Product(time, None),)
+
+    scales = choose_support(events, space is not None, _limit(time, max_lag), _limit(space, max_distance))
+    time = time.laid_out(scales.first_lag, scales.max_lag, events.clock.tick, events.clock.lattice)
+    if space is not None and scales.max_distance is not None:
+        space = space.laid_out(scales.first_distance, scales.max_distance).started(scales.distance_scale)
+    kernel = Product(time.started(scales.lag_scale), space)
+    learnt_histograms = all(margin.binned and margin.free for margin in kernel.margins)
+    may_separate = settings.separate_self is None and learnt_histograms and len(events.nodes) > 1
+    support = Support(np.inf if recursive else scales.max_lag, scales.max_distance)
+    plan = Plan(support, scales.max_lag, elastic, recursive, may_separate)
+    kernels = (kernel,) * (2 if settings.separate_self else 1)
+    # A kernel that is given may need more room from the outset.
+    formulas = [margin for margin in settings.kernel.margins if not margin.binned]
+    if any(None not in margin.parameters.values() for margin in formulas):
+        plan = widened(plan, events, kernels) or plan
+    return plan, kernels
+
+
+def _resumed(
+    kernel: AnyKernel, limit: float | None, earlier: Kernel | None, earlier_limit: float | None
+) -> tuple[AnyKernel, float | None]:
+    """Return the kernel and limit of an earlier fit, unless they are of another kind or another limit was set."""
+    resumed = kernel.resumed(earlier) if limit in (None, earlier_limit) else None
+    return (kernel, limit) if resumed is None else (resumed, earlier_limit)
+
+
+def _limit(kernel: Kernel | None, limit: float | None) -> float | None:
+    """A histogram that has its bins ends with them."""
+    if kernel is None or kernel.bin_edges is None:
+        return limit
+    return min(limit or np.inf, float(kernel.bin_edges[-1]))
+
+
+def first_parameters(problem: Problem, kernels: tuple[JointKernel, ...], known: sparse.csr_array | None) -> Parameters:
+    """Start with half of the events triggered, in proportion to each target's share, or near a `known` K."""
+    events, edges = problem.events, problem.edges
+    K = _FIRST_WEIGHT * events.counts[edges.target] / len(events)
+    K[edges.loops] += _FIRST_WEIGHT
+    counts = events.counts * (1 - 2 * _FIRST_WEIGHT)
+    if known is not None:
+        K = _PLAIN_SHARE * K + edges.weights(known)
+        triggered = np.bincount(edges.target, K * events.counts[edges.source], len(counts))
+        counts = np.maximum(events.counts - triggered, counts / 10)
+    return Parameters(problem.prior.constrained(edges, K) * problem.allowed, counts, kernels)
+
+
+def carried_over(earlier: Process, events: Events) -> sparse.csr_array:
+    """Return an earlier fit's K in the order of the new nodes, matched by label."""
+    moved, K = node_positions(earlier.events.nodes, events.nodes), earlier.triggering.K.tocoo()
+    kept = (moved[K.row] >= 0) & (moved[K.col] >= 0)
+    return sparse.csr_array((K.data[kept], (moved[K.row[kept]], moved[K.col[kept]])), (len(events.nodes),) * 2)
+
+
+def widened(plan: Plan, events: Events, kernels: tuple[JointKernel, ...]) -> Plan | None:
+    """Return an affordable support that holds nearly all of each parametric kernel, or None to keep this one."""
+    if not any(plan.elastic):
+        return None
+    now = np.array([plan.support.max_lag, plan.support.max_distance or 1.0])
+    wanted = now.copy()
+    extent = np.inf if events.xy is None else float(np.hypot(*np.subtract(*bounds(events.xy))))
+    for axis, widest in enumerate((events.duration, extent)):
+        for margin in (kernel.margins[axis] for kernel in kernels if plan.elastic[axis]):
+            if 1 - margin.mass_within(now[axis]) > _TOLERATED_LOSS:
+                needed = min(margin.quantile(1 - _AIMED_LOSS), 1.01 * widest, _MOST_GROWTH * now[axis])
+                wanted[axis] = max(wanted[axis], needed)
     for share in (1.0, 0.5, 0.25):
         lag, distance = (now * (wanted / now) ** share).tolist()
-        if max(lag / now[0], distance / now[1]) < 1.1:
+        if max(lag / now[0], distance / now[1]) < _LEAST_GROWTH:
             return None
-        wider = replace(start, max_lag=lag, max_distance=start.max_distance and distance)
-        if PairSearch.over(events, lag, wider.max_distance).estimate() <= most_pairs(events, generosity=2):
-            return wider
+        wider = Support(lag, plan.support.max_distance and distance)
+        if wider.search(events).estimate() <= most_pairs(events, generosity=2):
+            return replace(plan, support=wider)
     return None

@@ -12,7 +12,6 @@ import numpy as np
 
 from mstpp._core.arrays import Array, bounds, spread
 from mstpp._core.machine import thread_map
-from mstpp._core.records import Record
 from mstpp.events import Events
 from mstpp.fitting.support.excess import CLEAR, FAINT, Peak, strongest_excess
 from mstpp.pairs.search import Pairs, PairSearch
@@ -29,8 +28,8 @@ _PAIRS_IF_FAINT = 60
 _OFF_ROUND = 1.00731
 
 
-@dataclass(frozen=False)
-class Support(Record):
+@dataclass(frozen=True)
+class Scales:
     """The limits of the pairs, rough scales at which kernels start, and the widths of a histogram's first bins."""
 
     max_lag: float
@@ -49,7 +48,7 @@ def most_pairs(events: Events, generosity: float = 1.0) -> float:
 
 def choose_support(
     events: Events, spatial: bool, max_lag: float | None = None, max_distance: float | None = None
-) -> Support:
+) -> Scales:
     """Return the support for `events`, keeping any limit that is given."""
     xy = events.xy if spatial else None
     extent = 1.0 if xy is None else max(float(np.hypot(*np.subtract(*bounds(xy)))), 4 * events.resolution)
@@ -96,7 +95,7 @@ def choose_support(
     )
     scale = np.minimum(peak.box / [1.25, 1.6], box / [3, 2])
     floor = 0.0 if xy is None else events.resolution
-    return Support(
+    return Scales(
         lag, distance, float(scale[0]), max(float(scale[1]), floor), first_lag, max(first_distance, floor * _OFF_ROUND)
     )
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from mstpp._core.arrays import Seed, spread
 from mstpp.checks.grid import Grid
-from mstpp.checks.rescaling import TimeResiduals, time_residuals
-from mstpp.checks.thinning import SpaceResiduals, space_residuals
+from mstpp.checks.rescaling import TimeResiduals, rescale
+from mstpp.checks.thinning import SpaceResiduals, super_thin
 from mstpp.fitting.result import Fit
 from mstpp.output.report.data import frame, rounded
+from mstpp.process.conditional import Process
 
 _EVENTS = 150_000
 _NODES = 200
@@ -44,9 +45,9 @@ class Checks:
 
 def run_checks(fit: Fit, seed: Seed) -> Checks:
     """Check the residuals in time, and in space if the fit has it."""
-    part, notes = _opening(fit), []
+    part, notes = _opening(fit.process), []
     counts = part.events.counts
-    if part is not fit:
+    if part is not fit.process:
         notes.append(f"These checks use the first {len(part.events):,} events.")
     busiest = np.argsort(-counts, kind="stable")[: min(_NODES, np.count_nonzero(counts))]
     cost = np.cumsum(counts @ (fit.K[:, busiest] > 0))
@@ -55,7 +56,7 @@ def run_checks(fit: Fit, seed: Seed) -> Checks:
         notes.append(
             f"The check in time uses the {len(busiest):,} busiest nodes. mstpp.checks.time_residuals checks them all."
         )
-    time = time_residuals(part, nodes=list(fit.events.labels[busiest]), seed=seed)
+    time = rescale(part, list(fit.events.labels[busiest]), seed)
     uniform = -np.expm1(-np.sort(time.gaps))
     shown = np.unique(np.append(spread(len(uniform), 300), len(uniform) - 1))
     qq = {
@@ -68,7 +69,7 @@ def run_checks(fit: Fit, seed: Seed) -> Checks:
     if fit.space is not None and len(fit.events) > _MOST_EVENTS_IN_SPACE:
         notes.append("The check in space is left out at this size, to save time. mstpp.checks.space_residuals runs it.")
     elif fit.space is not None and (xy := part.events.xy) is not None:
-        space = space_residuals(part, points=min(len(part.events), _RESIDUAL_POINTS), seed=seed)
+        space = super_thin(part, fit.intensity_at_events[: len(xy)], min(len(xy), _RESIDUAL_POINTS), seed)
         grid = Grid.over(space.region, space.cell_size, 0)
         cells = frame(grid, fit.events) | {"cells": grid.index(space.cells[["x", "y"]].to_numpy()).tolist()}
         cells |= {name: rounded(space.cells[name].to_numpy(), 3) for name in ("count", "expected", "z")}
@@ -81,13 +82,11 @@ def run_checks(fit: Fit, seed: Seed) -> Checks:
     return Checks(time, space, qq, cells, [*notes, *time.notes])
 
 
-def _opening(fit: Fit) -> Fit:
-    """Return the fit on its first events alone, if it has very many."""
-    events = fit.events
-    if len(events) <= _EVENTS:
-        return fit
-    count = int(np.searchsorted(events.t, events.t[_EVENTS - 1], side="right"))
+def _opening(process: Process) -> Process:
+    """Return the process with its first events alone, if it has very many."""
+    events = process.events
+    count = int(np.searchsorted(events.t, events.t[:_EVENTS][-1], side="right"))
     if count == len(events):
-        return fit
+        return process
     early = events.select(np.arange(len(events)) < count, window=(events.window[0], float(events.t[count])))
-    return replace(fit, events=early, intensity_at_events=fit.intensity_at_events[:count])
+    return replace(process, events=early)

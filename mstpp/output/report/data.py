@@ -4,14 +4,14 @@ import datetime
 import re
 from typing import Any
 
-import jax
 import numpy as np
 
 from mstpp._core.arrays import Array, spread
 from mstpp.checks.grid import Grid
 from mstpp.events import Events, Region
+from mstpp.events.dates import to_dates
 from mstpp.fitting.result import Fit
-from mstpp.output.report.text import SURE, distance_text, duration_text
+from mstpp.output.report.words import SURE, distance_text, duration_text
 from mstpp.plots.shared import by_community, first_nodes, label_text, outline
 
 LEVELS = (1e-6, 1e-4, 0.001, 0.01, 0.05, 0.1, 0.2, 0.5, 1.0)
@@ -67,16 +67,15 @@ def kernels(fit: Fit) -> list[dict[str, Any]]:
     found: list[dict[str, Any]] = []
     if not fit.K.nnz:
         return found
-    for own in (False, True)[: 1 + (fit.self_time is not None and len(fit.events.nodes) > 1)]:
-        own = own or len(fit.events.nodes) == 1
+    kinds = [False] if fit.self_time is None else [False, True]
+    for own in kinds if len(fit.events.nodes) > 1 else [True]:
         for name, kernel, limit in zip(
             ("lag", "distance"), fit.kernels(own), (fit.max_lag, fit.max_distance), strict=True
         ):
             if kernel is None or limit is None:
                 continue
             fine = np.geomspace(limit * 1e-12, limit, 3000)
-            with jax.enable_x64(True):
-                mass = np.array(kernel.integral(fine))
+            mass = np.array(kernel.mass_within(fine))
             mass /= max(mass[-1], 1e-300)
             low, half, most, high = np.interp([0.005, 0.5, 0.9, 0.9995], mass, fine)
             edges = np.geomspace(min(low, high / 10), high, _BANDS + 1)
@@ -143,14 +142,14 @@ def _time_ticks(events: Events) -> list[tuple[float, str]]:
         step = np.diff(days).min(initial=np.inf)
         form = "%Y" if step > 360 else "%b %Y" if step > 27 else "%d %b" if step > 0.9 else "%d %b %H:%M"
         form = form if step > 6e-4 else "%H:%M:%S"
-        names = [(_EPOCH + datetime.timedelta(seconds=round(day * 86_400))).strftime(form) for day in days]
+        names = [stamp.strftime(form) for stamp in to_dates(days, "s").tolist()]
         marks = zip(days, (name.removeprefix("0") if form.startswith("%d") else name for name in names), strict=True)
     else:
         values = ticker.MaxNLocator(6).tick_values(start, end)
         names = [f"{value:,.12g}" for value in values]
         if events.dates:
             # A calendar cannot divide a few seconds, or the millennia that a stray date makes.
-            stamps = np.round(np.multiply(values, 86_400e3)).astype("M8[ms]")
+            stamps = to_dates(values)
             names = [str(stamp).split("T")[end - start < 1] for stamp in stamps]
         marks = zip(values, names, strict=True)
     return [(round((float(at) - start) / (end - start), 4), name) for at, name in marks if start <= at <= end]

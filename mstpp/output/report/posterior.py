@@ -8,7 +8,7 @@ import pandas as pd
 from mstpp.checks.grid import Grid
 from mstpp.fitting.result import Fit
 from mstpp.output.report.data import frame, rounded
-from mstpp.output.report.text import number, quoted
+from mstpp.output.report.words import number, quoted
 from mstpp.plots.shared import label_text
 
 _MOST_ROWS, _MOST_COVARIATES, _MOST_NAMED, _CELLS = 60, 40, 3, 2500

@@ -2,66 +2,22 @@
 
 import re
 from dataclasses import fields, is_dataclass
-from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mstpp.events import Events
-from mstpp.events.units import format_distance, format_duration
+from mstpp.events.dates import to_dates
 from mstpp.fitting.result import Fit
+from mstpp.output.report.checks import Checks
+from mstpp.output.report.words import SURE, distance_text, duration_text, many, number, p_text, quoted, two_digits
 from mstpp.plots.shared import label_text
 
-if TYPE_CHECKING:
-    from mstpp.output.report.checks import Checks
-
-SURE = 0.05
 _SMALL_DEPARTURE = 0.03
 
 
-def number(value: Any) -> str:
-    """Return a number to three digits, or to the unit if it is large. Anything else is a label."""
-    if not isinstance(value, Real):
-        return label_text(value)
-    if not np.isfinite(float(value)):
-        return "n/a"
-    return f"{value:,.0f}" if isinstance(value, Integral) or 999.5 <= abs(float(value)) < 1e15 else f"{value:.3g}"
-
-
-def _two_digits(value: float) -> float:
-    return float(f"{value:.2g}")
-
-
-def _amount(value: float, unit: str) -> str:
-    return f"{number(_two_digits(value))} {unit.removesuffix('s') if _two_digits(value) == 1 else unit}"
-
-
-def duration_text(value: float, events: Events) -> str:
-    """Return a length of time to two digits, with its unit."""
-    amount, unit = format_duration(value, events).split() if events.dates else (value, "time units")
-    return _amount(float(amount), unit)
-
-
-def distance_text(value: float, events: Events) -> str:
-    """Return a distance to two digits, with its unit."""
-    return format_distance(_two_digits(value), events) if events.projection else _amount(value, "map units")
-
-
-def _many(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def quoted(label: Any) -> str:
-    """Return a label in quotes. The isolates keep a right-to-left one from reordering the sentence around it."""
-    return f"\u201c\u2068{label_text(label, 70)}\u2069\u201d"
-
-
-def _p(value: float) -> str:
-    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
-
-
-def describe(fit: Fit, checks: "Checks", kernels: list[dict[str, Any]], more: list[str]) -> dict[str, Any]:
+def describe(fit: Fit, checks: Checks, kernels: list[dict[str, Any]], more: list[str]) -> dict[str, Any]:
     """Return the page's sentences, with `more` findings among them, and its headline figures, as plain text."""
     events, edges, time = fit.events, fit.edge_arrays, checks.time
     figures = [("Triggered", f"{fit.branching_ratio:.0%}", "of events")]
@@ -73,13 +29,13 @@ def describe(fit: Fit, checks: "Checks", kernels: list[dict[str, Any]], more: li
         figures.append(("Mean distance", distance_text(fit.mean_distance, events), "parent to child"))
     found = [_triggering(fit, kernels), *_links(fit)] if kernels else ["This fit has no triggering: all is background."]
     return {
-        "subtitle": " \u00b7 ".join([_many(len(events), "event"), _many(len(events.nodes), "node"), _period(events)]),
+        "subtitle": " \u00b7 ".join([many(len(events), "event"), many(len(events.nodes), "node"), _period(events)]),
         "findings": [*found, *more, " ".join([*_verdicts(checks), _doubt(fit)]).strip()],
         "figures": figures if kernels else [],
         "time_test": f"Kolmogorov-Smirnov distance {time.statistic:.3f} over {len(time.gaps):,} gaps, "
-        f"{_p(time.p_value)}.",
+        f"{p_text(time.p_value)}.",
         "space_test": checks.space
-        and f"Chi-square over {len(checks.space.cells):,} cells, {_p(checks.space.p_value)}.",
+        and f"Chi-square over {len(checks.space.cells):,} cells, {p_text(checks.space.p_value)}.",
         "settings": _settings(fit),
     }
 
@@ -87,7 +43,7 @@ def describe(fit: Fit, checks: "Checks", kernels: list[dict[str, Any]], more: li
 def _period(events: Events) -> str:
     ends = events.t[[0, -1]]
     if events.dates:
-        first, last = (pd.Timestamp(round(end * 86400), unit="s").strftime("%d %B %Y").lstrip("0") for end in ends)
+        first, last = (pd.Timestamp(end).strftime("%d %B %Y").lstrip("0") for end in to_dates(ends, "s"))
         return first if first == last else f"{first} to {last}"
     decimals = max(0, 2 - int(np.floor(np.log10(events.duration))))
     return f"times {ends[0]:,.{decimals}f} to {ends[1]:,.{decimals}f}"
@@ -112,24 +68,24 @@ def _links(fit: Fit) -> list[str]:
     between, repeats = np.flatnonzero(sure & ~loop), int((sure & loop).sum())
 
     def size(k: int, what: str) -> str:
-        weight, lower, upper = (number(_two_digits(100 * edges[name][k])) for name in ("weight", "lower", "upper"))
+        weight, lower, upper = (number(two_digits(100 * edges[name][k])) for name in ("weight", "lower", "upper"))
         return f"about {weight} {what} (95% interval {lower} to {upper})"
 
     if len(nodes) == 1:
         return [f"There is one node, so no network. Every 100 events trigger {size(0, 'more')}."] if len(loop) else []
-    own = f" In {_many(repeats, 'node')}, events clearly trigger more of their own kind." * bool(repeats)
+    own = f" In {many(repeats, 'node')}, events clearly trigger more of their own kind." * bool(repeats)
     if not len(between):
         return ["No link between different nodes stands out from chance (q < 0.05)." + own]
     source, target = (quoted(nodes[edges[end][between[0]]]) for end in ("source", "target"))
     return [
-        f"{_many(len(between), 'link')} between different nodes stand{'s' * (len(between) == 1)} out from chance; "
+        f"{many(len(between), 'link')} between different nodes stand{'s' * (len(between) == 1)} out from chance; "
         "if the model is right, at most about 1 in 20 such links is false. "
         f"The surest: every 100 events of {source} are followed by "
         f"{size(between[0], f'extra events of {target}')}.{own}"
     ]
 
 
-def _verdicts(checks: "Checks") -> list[str]:
+def _verdicts(checks: Checks) -> list[str]:
     if len(checks.time.gaps) < 50:
         return ["There are too few events to check the model."]
     if checks.time.p_value >= SURE:
@@ -166,9 +122,7 @@ def _settings(fit: Fit) -> dict[str, str]:
     for name, kernel in parts.items():
         if kernel is not None and fit.K.nnz:
             values = [f"{key} {number(value)}" for key, value in kernel.parameters.items() if np.ndim(value) == 0]
-            settings[name] = (
-                f"{type(kernel).__name__} ({', '.join(values) or _many(getattr(kernel, 'bins', 0), 'bin')})"
-            )
+            settings[name] = f"{type(kernel).__name__} ({', '.join(values) or many(getattr(kernel, 'bins', 0), 'bin')})"
     if fit.K.nnz:
         settings["Longest lag"] = duration_text(fit.max_lag, events)
     if fit.K.nnz and fit.max_distance is not None:
@@ -177,10 +131,12 @@ def _settings(fit: Fit) -> dict[str, str]:
         settings["Background"] = re.sub(r"\(\)$", "", label_text(getattr(fit.model, "background", "")))
     if (timing := getattr(fit.background, "timing", None)) is not None:
         settings["Background in time"] = str(timing).replace(" x ", ", ")
-    known = ["symmetric"] * bool(getattr(fit.model, "symmetric", False)) + ["masked"] * (
-        getattr(fit.model, "mask", None) is not None
-    )
-    if known := known + [f"shrinkage {number(fit.shrinkage)}"] * bool(fit.shrinkage):
+    constraints = {
+        "symmetric": fit.edge_prior.symmetric,
+        "masked": fit.edge_prior.mask is not None,
+        f"shrinkage {number(fit.shrinkage)}": fit.shrinkage > 0,
+    }
+    if known := [name for name, applies in constraints.items() if applies]:
         settings["K"] = ", ".join(known)
     units = f"time in {events.time_unit}" + (f", distance in {events.distance_unit}" if fit.space is not None else "")
     settings["Log-likelihood"] = f"{fit.log_likelihood:,.1f} ({units})"

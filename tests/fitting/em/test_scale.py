@@ -11,10 +11,12 @@ from distributed import Client, LocalCluster
 from experiments.scenes import sparse_network
 from mstpp import Events, FitWarning, Hawkes
 from mstpp.backgrounds import Uniform
-from mstpp.fitting import parentage
 from mstpp.fitting.em import checkpoint, narrowing
 from mstpp.kernels import Exponential, Gaussian, TimeHistogram
+from mstpp.kernels.joint import Product
 from mstpp.pairs import blocks, engine, sweep
+from mstpp.pairs.support import Support
+from mstpp.process import parents
 from tests.scenes import one_way
 
 MODEL = Hawkes(max_lag=6.0, max_distance=0.15)
@@ -83,7 +85,7 @@ def test_P_can_keep_only_the_likeliest_parents(fit):
 def test_a_slow_temporal_kernel_still_names_the_likeliest_parent(monkeypatch):
     fit = Hawkes.temporal().fit(one_way(100))
     whole = fit.parents
-    monkeypatch.setattr(parentage, "_MOST_PAIRS_WITHOUT_SPACE", 0)
+    monkeypatch.setattr(parents, "_MOST_PAIRS_WITHOUT_SPACE", 0)
     short = replace(fit)
     assert short.P.nnz < fit.P.nnz / 3
     assert short.parents.equals(whole)
@@ -157,9 +159,9 @@ def test_the_sweep_is_right_at_each_width_of_its_edge_numbers(nodes):
     rng = np.random.default_rng(nodes)
     node = np.append(rng.integers(0, nodes, 400), [0, 0, nodes - 1, nodes - 1])
     events = Events.from_arrays(np.arange(404.0), None, node, nodes=range(nodes))
-    K, channels = rng.random((nodes, nodes)), (blocks.Channel(TimeHistogram([0, 50], [1]), None),)
-    pairs = engine.PairEngine(events, blocks.Layout(nodes, channels, 50.0, None), 10**10)
+    K, kernels = rng.random((nodes, nodes)), (Product(TimeHistogram([0, 50], [1]), None),)
+    pairs = engine.PairEngine(events, blocks.Layout(nodes, kernels, Support(50.0)), 10**10)
     pairs.set_background(np.ones(404))
-    found = pairs.sweep(K.T.ravel()[pairs.keys], np.ones(nodes), channels)
+    found = pairs.sweep(K.T.ravel()[pairs.edges.keys], np.ones(nodes), kernels)
     wanted = [1 + K[node[max(j - 50, 0) : j], node[j]].sum() / 50 for j in range(404)]
     np.testing.assert_allclose(found.intensity, wanted)

@@ -1,5 +1,7 @@
 """Edge tests, and what users know in advance."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -78,7 +80,7 @@ def test_among_many_nodes_only_candidates_are_refitted_and_no_discovery_is_lost(
     fit = Hawkes.parametric(background=Uniform()).fit(events)
     full = fit.edges.set_index(["source", "target"])
     monkeypatch.setattr(assessment, "_ALL_REFITTED", 20)
-    found = assessment.assess_edges(fit)
+    found = replace(fit).edge_arrays
     full, refitted = full.loc[list(zip(found["source"], found["target"], strict=True))], found["refitted"]
     assert 0 < refitted.sum() < len(refitted) / 2
     assert np.all(found["p_value"][~refitted] == 1)
