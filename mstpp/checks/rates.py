@@ -93,7 +93,7 @@ class Triggered:
         self._events, self._columns = events, sparse.csr_array(process.triggering.K.T)
         self._by_node = np.argsort(events.node, kind="stable")
         self._starts = np.cumsum(events.counts) - events.counts
-        self._retained = dispersal.retained(events)
+        self._retained = [dispersal.retained(events, bool(own)) for own in range(len(dispersal.kernels))]
         self._ramps = [_ramp(kernel, dispersal.support) for kernel in dispersal.kernels]
 
     def events_of(self, node: int) -> Array:
@@ -112,7 +112,7 @@ class Triggered:
             order = np.argsort(parents, kind="stable")
             times = self._events.t[parents[order]]
             if len(times):
-                children = (np.repeat(weights[used], sizes) * self._retained[parents])[order]
+                children = (np.repeat(weights[used], sizes) * self._retained[own][parents])[order]
                 total += _convolve(times - times[0], children, t - times[0], knots, mass)
         return total
 

@@ -56,26 +56,32 @@ class Dispersal:
         reach: tuple[Array, ...] = ()
         if self.spatial and xy is not None and history.xy is not None and pairs.distance is not None:
             reach = (pairs.distance,) if self.kernels[0].isotropic else offsets(pairs, history.xy, xy)
-        own = np.zeros(0, bool)
+        own = np.zeros(len(pairs.lag), bool)
         if len(self.kernels) > 1:
             own = history.node.take(pairs.parent) == np.repeat(node[pairs.queries], pairs.counts)
-        return self.density(pairs.lag, reach, own)
+        density = self.density(pairs.lag, reach, own)
+        if reach or self.region is None or not len(density):
+            return density
+        # Over all places, what falls beyond the border is lost.
+        parents, position = np.unique(pairs.parent, return_inverse=True)
+        among = history.select(np.isin(np.arange(len(history)), parents))
+        return density * np.where(own, self.retained(among, True)[position], self.retained(among, False)[position])
 
     def mass(self, lag: Array, own: bool) -> Array:
         """Return the share of an event's children that come within each `lag` and within the support."""
         return self.kernel(own).mass(np.clip(lag, 0, self.support.max_lag), self.support.max_distance)
 
-    def retained(self, events: Events) -> Array:
+    def retained(self, events: Events, own: bool) -> Array:
         """Return the share of each event's children, of those within the support, that fall in the region."""
-        space, max_distance = self.kernels[0].space, self.support.max_distance
+        space, max_distance = self.kernel(own).space, self.support.max_distance
         if self.region is None or events.xy is None or space is None or max_distance is None:
             return np.ones(len(events))
         return retained_share(self.region, events.xy, space, max_distance)
 
     def exposure(self, events: Events) -> Array:
         """Return each node's expected number of children along an edge of weight 1: to another node, and to itself."""
-        exposure = Exposure(events, self.support, self.retained(events))
-        return np.array([exposure.of(self.kernel(own)) for own in (False, True)])
+        exposures = [Exposure(events, self.support, self.retained(events, own)) for own in (False, True)]
+        return np.array([exposures[own].of(self.kernel(own)) for own in (False, True)])
 
     def sample(self, rng: np.random.Generator, own: Array) -> tuple[Array, Array | None]:
         """Draw a lag and an offset for each child, where `own` marks those of their parent's node."""

@@ -12,7 +12,8 @@ from mstpp._core.machine import thread_map
 from mstpp.events import Events
 from mstpp.pairs.edge_index import EdgeIndex
 from mstpp.pairs.recursion import decay_rate, decayed_counts
-from mstpp.pairs.search import Pairs, PairSearch
+from mstpp.pairs.search import Pairs
+from mstpp.pairs.support import Support
 from mstpp.process.dispersal import Dispersal
 from mstpp.process.genealogy import Genealogy
 
@@ -64,15 +65,12 @@ class Triggering:
             return intensity
 
         xy = xy if dispersal.spatial else None
-        if xy is None:
-            search, share = PairSearch.over(history, dispersal.support.max_lag, None), dispersal.retained(history)
-        else:
-            search, share = dispersal.support.search(history), np.ones(len(history))
+        search = (Support(dispersal.support.max_lag) if xy is None else dispersal.support).search(history)
 
         def fill(run: slice) -> None:
             places = None if xy is None else xy[run]
             for pairs in search.pairs(t[run], places):
-                terms = self.on_pairs(pairs, history, node[run], places) * share.take(pairs.parent)
+                terms = self.on_pairs(pairs, history, node[run], places)
                 intensity[run][pairs.queries] = np.bincount(pairs.child - pairs.queries.start, terms, len(pairs.counts))
 
         list(thread_map(fill, runs(len(t), QUERIES_PER_TASK)))
@@ -83,11 +81,10 @@ class Triggering:
     def integral(self, history: Events, start: float, end: float) -> float:
         """Return the expected number of events, of any node and anywhere, that `history` triggers between two times."""
         parents = history.between(start - self.dispersal.support.max_lag, end)
-        retained, loops = self.dispersal.retained(parents), self.K.diagonal()
-        total = 0.0
+        loops, total = self.K.diagonal(), 0.0
         for own, outgoing in ((False, self.K.sum(axis=1) - loops), (True, loops)):
             mass = self.dispersal.mass(end - parents.t, own) - self.dispersal.mass(start - parents.t, own)
-            total += float(outgoing[parents.node] @ (mass * retained))
+            total += float(outgoing[parents.node] @ (mass * self.dispersal.retained(parents, own)))
         return total
 
     @cached_property
