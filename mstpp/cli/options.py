@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from mstpp.events import Events
 
 EventsFile = Annotated[
-    Path, typer.Argument(metavar="EVENTS", help="CSV, TSV, Excel, Parquet or GeoJSON; gzipped or zipped too.")
+    Path, typer.Argument(metavar="EVENTS", help="CSV, TSV, Excel, Parquet, Stata or GeoJSON; gzipped or zipped too.")
 ]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="Seed of every random step.")]
@@ -28,6 +28,7 @@ MaxDistance = Annotated[
 ]
 
 _COLUMNS, _ROWS, _FORM = "Columns, by name or 0-based position (default: guessed)", "Rows", "Form of the file"
+_TIME_FORMATS = "number, excel, stata, stata-ms, sas-s, mjd, or epoch-d, -s, -ms, -us or -ns"
 
 
 def option(flag: str, metavar: str | None, text: str, panel: str) -> Any:
@@ -59,7 +60,7 @@ class Reading:
     date_order: Annotated[str | None, option("--date-order", "dmy|mdy|ymd", "How to read 01/02/03.", _FORM)] = None
     time_format: Annotated[
         str | None,
-        option("--time-format", "KIND", "What numeric times are: number, excel, or epoch-s, -ms, -us or -ns.", _FORM),
+        option("--time-format", "KIND", f"What numeric times are: {_TIME_FORMATS}.", _FORM),
     ] = None
     timezone: Annotated[
         str | None, option("--timezone", "ZONE", "Zone of times with no offset, such as America/Chicago.", _FORM)

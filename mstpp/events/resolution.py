@@ -8,6 +8,11 @@ from scipy.spatial import KDTree
 
 from mstpp._core.arrays import Array, spread
 
+MONTH = 365.25 / 12
+# A month may be dated by the last day of the one before, or by a midnight that UTC puts on that day.
+_EARLY_DAYS = 2
+# Fewer times, or gaps between them, can fall on a lattice by chance.
+_ENOUGH = 8
 _HEAPED_SHARE = 0.2
 _HEAPS_PER_DAY = (1, 24, 48, 96)
 # A speck is this share of the extent across, and so many of its widths from the next.
@@ -16,24 +21,71 @@ _SPECK, _APART = 1e-5, 30
 
 @dataclass(frozen=True)
 class Clock:
-    """`tick` is the step of the clock, or 0. With `lattice`, every time is on a tick; without, only many are."""
+    """`tick` is the step of the clock, or 0. With `lattice`, every time is on a tick; without, only many are.
+
+    A clock may step by `months` of the calendar. Its `tick` is then their mean length.
+    """
 
     tick: float = 0.0
     lattice: bool = False
+    months: int = 0
+
+    def end(self, last: float) -> float:
+        """Return when the observation ended, if `last` was its last time: the end of that tick."""
+        if not self.months:
+            return last + self.tick * self.lattice
+        month = _month(np.array(last))
+        return float(last + _first_day(month + self.months) - _first_day(month))
+
+    def floor(self, t: Array, origin: float) -> Array:
+        """Return the last tick at or before each time, on a lattice that has a tick at `origin`."""
+        if not self.months:
+            return origin + np.floor((t - origin) / self.tick) * self.tick
+        start = _month(np.array(origin))
+        offset = origin - _first_day(start)
+        elapsed = _month(t - offset, early=0) - start
+        return _first_day(start + elapsed - elapsed % self.months) + offset
+
+
+def _month(t: Array, early: float = _EARLY_DAYS) -> Array:
+    """Return months since 1970, where the `early` days before a month count as its own."""
+    return np.floor(t + early).astype("M8[D]").astype("M8[M]").astype(np.int64)
+
+
+def _first_day(month: Array) -> Array:
+    return np.asarray(month).astype("M8[M]").astype("M8[D]").astype(float)
+
+
+def _calendar_clock(t: Array) -> Clock | None:
+    """Return the clock of dates that all stand at the same point of their month, as 2024-03 does."""
+    distinct = np.unique(t)
+    month = _month(distinct)
+    # Summer time moves midnight by an hour.
+    if np.ptp(distinct - _first_day(month)) > 1.001 / 24:
+        return None
+    months = next(step for step in (12, 3, 1) if step == 1 or _steps_by(month, step))
+    return Clock(months * MONTH, lattice=True, months=months)
+
+
+def _steps_by(month: Array, step: int) -> bool:
+    """Return whether months are all `step` apart, and so many that chance would do that once in 500 times."""
+    return not (np.diff(month) % step).any() and (len(month) - 1) * np.log(step) > np.log(500)
 
 
 def find_clock(t: Array, dates: bool) -> Clock:
     """Find the clock of sorted times."""
     gaps = np.diff(t)
     gaps = gaps[gaps > 0]
+    if dates and len(t) >= _ENOUGH and len(gaps) and gaps.min() > 27 and (calendar := _calendar_clock(t)):
+        return calendar
     clock = Clock()
-    if len(gaps) >= 8:
+    if len(gaps) >= _ENOUGH:
         steps = np.round(gaps / gaps.min())
         short = steps <= 1000
         tick = float(gaps[short].sum() / steps[short].sum())
         # Rounding to float64 is a lattice too, but not a clock.
         coarse = tick > 1000 * np.spacing(np.abs(t).max())
-        if coarse and short.sum() >= 8 and np.abs(gaps[short] / tick - steps[short]).max() < 0.01:
+        if coarse and short.sum() >= _ENOUGH and np.abs(gaps[short] / tick - steps[short]).max() < 0.01:
             clock = Clock(tick, lattice=True)
     if dates:
         for per_day in _HEAPS_PER_DAY:

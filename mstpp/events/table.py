@@ -109,8 +109,7 @@ class Events(Record):
         if window is None:
             if not len(t):
                 raise InputError("There are no events, so the window must be given.")
-            clock = find_clock(t, dates)
-            window = (t[0], t[-1] + clock.tick * clock.lattice)
+            window = (t[0], find_clock(t, dates).end(t[-1]))
         elif not window[0] < window[1] or (len(t) and not window[0] <= t[0] <= t[-1] <= window[1]):
             raise InputError(f"The window {window} must run forwards and hold every event.")
         if region is None and xy is not None and len(t):

@@ -5,6 +5,7 @@ import re
 from typing import overload
 
 from mstpp.errors import InputError
+from mstpp.events.resolution import MONTH
 from mstpp.events.table import Events
 
 _DAYS = {
@@ -14,7 +15,7 @@ _DAYS = {
     **dict.fromkeys(("h", "hr", "hour"), 1 / 24),
     **dict.fromkeys(("d", "day"), 1.0),
     **dict.fromkeys(("w", "wk", "week"), 7.0),
-    **dict.fromkeys(("mo", "month"), 365.25 / 12),
+    **dict.fromkeys(("mo", "month"), MONTH),
     **dict.fromkeys(("y", "yr", "year"), 365.25),
 }
 _KM = {
@@ -62,12 +63,20 @@ def _parse(text: str, name: str, units: dict[str, float], known: str, unitless: 
     return number * size
 
 
-def format_duration(value: float, events: Events) -> str:
-    """Return a length of time in a unit that suits its size."""
+def format_duration(value: float, events: Events, digits: int = 3) -> str:
+    """Return a length of time in a unit that suits its size, and is no finer than a calendar clock."""
     if not events.dates:
         return f"{value:.4g} (the file's units)"
-    unit = next((unit for unit in ("day", "hour", "minute") if value >= 1.5 * _DAYS[unit]), "second")
-    return f"{float(f'{value / _DAYS[unit]:.3g}'):g} {unit}s"
+    if events.clock.months:
+        unit = "year" if events.clock.months == 12 else "month"
+        # The shortest month is over nine tenths of the mean one.
+        if value < 0.9 * _DAYS[unit]:
+            return f"under a {unit}"
+        value = max(value, _DAYS[unit])
+    else:
+        unit = next((unit for unit in ("day", "hour", "minute") if value >= 1.5 * _DAYS[unit]), "second")
+    amount = float(f"{value / _DAYS[unit]:.{digits}g}")
+    return f"{amount:,g} {unit}{'s' * (amount != 1)}"
 
 
 def format_distance(value: float, events: Events) -> str:

@@ -9,10 +9,12 @@ import pandas as pd
 from mstpp._core.arrays import Array
 from mstpp.errors import InputError
 from mstpp.reading.files.geography import DEGREES, parse_crs, to_degrees
-from mstpp.reading.values.numbers import parse_numbers
+from mstpp.reading.values.numbers import is_missing, parse_numbers
 
-_NUMBER = r"([-+]?\d+(?:\.\d+)?)"
-POINT = rf"\s*(?:POINT\s*\(\s*{_NUMBER}\s+{_NUMBER}\s*\)|\(?\s*([-+]?\d+\.\d+)\s*,\s*([-+]?\d+\.\d+)\s*\)?)\s*"
+_NUMBER = r"([-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?)"
+_WKT = rf"(?:SRID=\d+;)?POINT\s*Z?M?\s*\(\s*{_NUMBER}\s+{_NUMBER}(?:\s+[-+\w.]+){{0,2}}\s*\)"
+_PAIR = r"\(?\s*([-+]?\d+\.\d+)\s*,\s*([-+]?\d+\.\d+)\s*\)?"
+_POINT = re.compile(rf"^\s*(?:{_WKT}|{_PAIR})\s*$", re.IGNORECASE)
 
 _SENTINELS = (0, -1, 99, -99, 999, -999, 9999, -9999, 99999, -99999, 999999, -999999)
 _EARTH_KM = 6371.0
@@ -54,12 +56,29 @@ class Places:
         return far, doubtful
 
 
+def holds_points(column: pd.Series) -> bool:
+    """Return whether most cells that are not blank are whole points, such as ``POINT (7.1 45.2)``."""
+    filled = column[[not is_missing(cell) for cell in column]]
+    return len(filled) > 0 and bool(np.isfinite(_points(filled, True)[0]).mean() > 0.5)
+
+
+def are_degrees(points: pd.Series) -> bool:
+    """Return whether a column of whole points is small enough to be in degrees."""
+    return bool(np.nanmedian(np.abs(_points(points, True))) <= 360)
+
+
+def _points(column: pd.Series, degrees: bool) -> Array:
+    """Return x and y. A bare pair of degrees is latitude first, as maps write it."""
+    parts = column.astype(str).astype(object).str.extract(_POINT).astype(float).to_numpy()
+    return np.where(np.isnan(parts[:, :1]), parts[:, [3, 2] if degrees else [2, 3]], parts[:, :2]).T
+
+
 def read_places(first: pd.Series, second: pd.Series, degrees: bool, crs: str | None, decimal: str | None) -> Places:
     """Read (x, y) or (longitude, latitude) columns. One column given twice holds whole points."""
     names = f"{first.name!r} and {second.name!r}"
     if first is second:
-        parts = first.astype(str).str.extract(f"^{POINT}$", flags=re.IGNORECASE).astype(float).to_numpy()
-        x, y = np.where(np.isnan(parts[:, :1]), parts[:, [3, 2]], parts[:, :2]).T
+        names = repr(first.name)
+        x, y = _points(first, degrees)
     else:
         x, y = parse_numbers(first, decimal), parse_numbers(second, decimal)
     places = Places(x, y, degrees)

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from mstpp._core.arrays import Array
 from mstpp.events.table import Events
@@ -13,8 +14,14 @@ from mstpp.events.units import format_duration
 # What databases and spreadsheets write for "unknown":
 # 0001-01-01, 1753-01-01, 1899-12-30 to 1900-01-01, 1970-01-01 and 9999-12-31.
 PLACEHOLDER_DAYS = (-719_162, -79_257, -25_569, -25_568, -25_567, 0, 2_932_896)
+# 0001-01-01. Files do not say whether they count a year 0, so earlier dates are a year in doubt.
+FIRST_DAY = -719_162
 _ROUNDED_ID = re.compile(r"\d[.,]\d+[eE]\+[1-9]\d")
 _HEAPS = {1: "midnight", 24: "the hour", 48: "the hour or half hour", 96: "a quarter hour"}
+# A schedule has this share of a node's gaps within a tenth of their median. Random times have 7%, and at most 41% on a
+# coarse clock. It is judged from the first events, and from nodes with enough gaps for a median.
+_SCHEDULED_SHARE, _ON_TIME = 0.6, 0.1
+_SCHEDULE_EVENTS, _SCHEDULE_GAPS = 100_000, 20
 
 
 def placeholder_dates(t: Array) -> Array:
@@ -44,6 +51,7 @@ def doubts(events: Events) -> Iterator[str]:
             f"{repeats:,} of the rows are exact duplicates of another in {traits}. They are kept as separate events; "
             "--drop-duplicates leaves them out."
         )
+    yield from _schedule(events)
     yield from _coarse_clock(events)
     if size >= 20:
         edge = max(size // 100, 1)
@@ -73,6 +81,21 @@ def _doubtful_labels(events: Events) -> Iterator[str]:
             break
 
 
+def _schedule(events: Events) -> Iterator[str]:
+    node = events.node[:_SCHEDULE_EVENTS]
+    gaps = pd.Series(events.t[:_SCHEDULE_EVENTS]).groupby(node).diff()
+    usual = gaps.groupby(node).transform("median")
+    judged = gaps.notna() & (gaps.groupby(node).transform("count") >= _SCHEDULE_GAPS)
+    on_time = judged & ((gaps - usual).abs() < _ON_TIME * usual)
+    if on_time.sum() > _SCHEDULED_SHARE * max(judged.sum(), len(node) / 2):
+        yield (
+            f"The rows follow a schedule: {on_time.sum() / judged.sum():.0%} come about "
+            f"{format_duration(usual[on_time].median(), events)} after their node's last. Fixes or readings on a "
+            "schedule are not events, and each will seem to trigger the next. Keep only the rows where something "
+            "happened, such as an arrival or an encounter."
+        )
+
+
 def _coarse_clock(events: Events) -> Iterator[str]:
     tick, t = events.clock.tick, events.t
     tied = np.diff(t) == 0
@@ -82,6 +105,9 @@ def _coarse_clock(events: Events) -> Iterator[str]:
         per_day = round(1 / tick)
         heaped = np.mean(np.abs(t * per_day - np.round(t * per_day)) < 1e-6)
         yield f"The clock is coarse: {heaped:.0%} of times are exactly on {_HEAPS.get(per_day, 'a round time')}. {ties}"
+    elif events.clock.months:
+        unit = {1: "months", 3: "quarters", 12: "years"}[events.clock.months]
+        yield f"The clock is coarse: times are whole {unit}, so shorter delays cannot be seen. {ties}"
     elif events.dates and abs(tick - 1) < 1e-6:
         yield f"The clock is coarse: times are whole days, so shorter delays cannot be seen. {ties}"
     elif tick and (share > 0.25 or (events.dates and tick > 0.01)):

@@ -1,5 +1,6 @@
 """From a file or a DataFrame to `Events`, with every row used or counted."""
 
+import shlex
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -51,7 +52,7 @@ def read_events(
     keep: bool | Sequence[Column] = True,
     like: Events | None = None,
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
-    time_format: Literal["number", "excel", "epoch-s", "epoch-ms", "epoch-us", "epoch-ns"] | None = None,
+    time_format: str | None = None,
     timezone: str | None = None,
     crs: str | None = None,
     decimal: Literal[".", ","] | None = None,
@@ -68,7 +69,7 @@ def read_events(
     Parameters
     ----------
     source : path, open file, DataFrame or GeoDataFrame
-        CSV, TSV, Excel, Parquet or GeoJSON points, gzipped or zipped too. Labels from a file are text.
+        CSV, TSV, Excel, Parquet, Stata or GeoJSON points, gzipped or zipped too. Labels from a file are text.
     node, time, x, y, lat, lon : name or 0-based position, optional
         Columns that are not named are guessed. `time` may list a date and a time of day, or year,
         month, day, hour, minute and second. ``node=False`` makes one node.
@@ -97,7 +98,8 @@ def read_events(
     date_order : "dmy", "mdy" or "ymd", optional
         How to read 01/02/03, where the column does not show it.
     time_format : str, optional
-        What numeric times are. By default, epoch times and Excel dates are told by their size.
+        What numeric times are: "number", "excel", "stata", "stata-ms", "sas-s", "mjd", or "epoch-d", "-s", "-ms",
+        "-us" or "-ns". By default they are told by their size, where only one of these fits.
     timezone : str, optional
         The zone of times with no offset. By default they are taken as written.
     crs : str, optional
@@ -121,7 +123,8 @@ def read_events(
     time_columns = [columns[c] for c in roles.time]
     t = clock.read(time_columns)
     rows = Rows(table, len(t))
-    codes, labels = np.zeros(len(t), np.int32), [_ONE_NODE if nodes is None or len(nodes) != 1 else nodes[0]]
+    one_node = np.zeros(len(t), np.int32), [_ONE_NODE if nodes is None or len(nodes) != 1 else nodes[0]]
+    codes, labels = one_node
     if roles.node is not None:
         codes, labels = read_labels(columns[roles.node], table.typed)
         _check_quotes(table, labels)
@@ -129,9 +132,13 @@ def read_events(
     rows.drop_unknown(np.isnan(t), time_columns, "time", "Check --time, or write dates as 2024-03-15 14:05.")
     if clock.dates:
         rows.drop(quality.placeholder_dates(t), "placeholder date")
+        rows.drop(t < quality.FIRST_DAY, "date before the year 1")
     if unknown is not None:
         codes, labels = with_unknown(codes, labels, unknown)
         nodes = nodes if nodes is None or unknown in nodes else [*nodes, unknown]
+    if roles.node is not None and roles.doubtful_node and nodes is None and (codes[rows.keep] < 0).any():
+        table.notes.append(_blank_node_note(table.describe(roles.node), int((codes[rows.keep] < 0).sum())))
+        roles, (codes, labels) = replace(roles, node=None), one_node
     rows.drop(codes < 0, "missing node")
     window = select_period(rows, t, clock, start, end)
 
@@ -140,7 +147,8 @@ def read_events(
         pair = [columns[c] for c in roles.place]
         where = read_places(pair[0], pair[1], roles.degrees, crs, table.decimal)
         note_placeless_nodes(rows, where, codes, labels)
-        rows.drop_unknown(np.isnan(where.x + where.y), pair, "location", "Check --x and --y, or --lat and --lon.")
+        advice = "Check --x and --y, or --lat and --lon; or fit time alone with --no-space."
+        rows.drop_unknown(np.isnan(where.x + where.y), pair, "location", advice)
         area = None if region is None else Area.of(region, where.degrees, crs)
         select_places(rows, where, area, like, keep_far)
     elif region is not None:
@@ -174,6 +182,13 @@ def _check_counts(least: int | None, most: int | None) -> None:
         check_count("--min-events", least, 0)
     if most is not None:
         check_count("--max-events", most, max(least or 1, 1))
+
+
+def _blank_node_note(name: str, blanks: int) -> str:
+    return (
+        f"Column {name!r} may be the node, but is blank in {blanks:,} of the rows, so there is one node. "
+        f"To use it and leave out those rows: --node {shlex.quote(name)}"
+    )
 
 
 def _load(

@@ -76,9 +76,9 @@ class Rows:
         """Refuse to go on without events."""
         if not self.keep.any():
             reasons = "; ".join(f"{count:,} {reason}" for reason, count in self.dropped.items())
-            raise InputError(
-                f"No events are left of the {len(self.keep):,} rows ({reasons}). Check the columns and the selection."
-            )
+            placeless = any(reason.endswith("location") for reason in self.dropped)
+            advice = "Check the columns and the selection" + ", or fit time alone with --no-space" * placeless
+            raise InputError(f"No events are left of the {len(self.keep):,} rows ({reasons}). {advice}.")
 
 
 def _among(t: Array, k: int) -> bool:

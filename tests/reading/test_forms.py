@@ -46,6 +46,12 @@ def cells(table=CLEAN):
     return [list(table.columns), *table.to_numpy(object).tolist()]
 
 
+def stata(table=CLEAN, **settings):
+    content = io.BytesIO()
+    table.to_stata(content, write_index=False, **settings)
+    return content.getvalue()
+
+
 def geojson(**more):
     features = [
         {"type": "Feature", "properties": {"node": n, "time": str(t)}, "geometry": {"type": "Point", "coordinates": xy}}
@@ -104,6 +110,9 @@ SAME = {
     "zipped excel": zipped({"e.xlsx": workbook(events=cells())}),
     "parquet": CLEAN.to_parquet(),
     "parquet with an index": CLEAN.set_index("time").astype({"node": "category"}).to_parquet(),
+    "stata": stata(version=118),
+    "old stata with value labels": stata(CLEAN.astype({"node": "category"}), version=114),
+    "zipped stata": zipped({"e.dta": stata(version=117), "notes.txt": "About"}),
     "geojson": geojson(),
     "geojson with a mark": geojson().encode("utf-8-sig"),
     "geojson with a system": geojson(crs={"type": "name", "properties": {"name": "urn:ogc:def:crs:OGC:1.3:CRS84"}}),
@@ -203,6 +212,11 @@ def test_a_guessed_code_page_is_reported():
         ("<!DOCTYPE html><title>Sign in</title>", "web page"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "Excel"),
         (bytes(range(256)) * 9, "binary"),
+        (SAME["stata"][:-900], "damaged Stata"),
+        (gzip.compress(b"X\n\0\0\0\3" + bytes(40)), "R data file.*readRDS"),
+        (zipped({"e.rda": lzma.compress(b"RDX3\nX\n" + bytes(40))}), "R workspace.*write.csv"),
+        (b"$FL2@(#) SPSS DATA FILE" + bytes(200), "SPSS.*read_sav"),
+        ('<?xml version="1.0"?>\n<q:quakeml xmlns:q="q"><eventParameters/></q:quakeml>', "QuakeML.*format=text"),
         (zipped({"mimetype": "", "content.xml": ""}), "OpenDocument"),
         (zipped({"a.pdf": "%PDF"}), "holds no CSV"),
         ("node,lat,lon\nAna,41.8,-87.6\nBo,41.9,-87.7\n", "--time"),

@@ -64,6 +64,23 @@ def test_a_node_whose_places_are_all_withheld_is_named():
     assert "No event of 'Ana' has a place" in events.warnings[0]
 
 
+@pytest.mark.parametrize("form", ["POINT ({} {})", "Point Z({} {} 12)", "SRID=26916;POINT({} {})", "({:.3f}, {:.3f})"])
+@pytest.mark.parametrize("named", [{}, {"x": "shape", "y": "shape"}])
+def test_projected_points_in_one_column(form, named):
+    table = CLEAN[["node", "time"]].assign(shape=list(map(form.format, EAST, NORTH)))
+    np.testing.assert_array_equal(read(table, **named).xy, read(PLANAR).xy)
+    assert_clean(read(table, crs="EPSG:26916", **named))
+
+
+@pytest.mark.parametrize(
+    "table", [CLEAN.assign(lat="", lon=""), CLEAN.assign(lat="a", lon="b"), CLEAN.drop(columns="lon")]
+)
+def test_a_file_without_usable_places_names_no_space(table):
+    with pytest.raises(InputError, match="--no-space"):
+        read(table)
+    assert len(read(table, places=False)) == SIZE
+
+
 def test_a_temporal_fit_keeps_rows_without_a_place():
     assert len(read(f"{TEXT}Ana,2024-03-01 10:00,,\n", places=False)) == SIZE + 1
 

@@ -19,7 +19,7 @@ from tests.reading.sample import TEXT, read
 from tests.reading.test_forms import SAME
 
 seeded = settings(max_examples=60, derandomize=True, database=None, deadline=None)
-instants = st.datetimes(datetime.datetime(1972, 1, 1), datetime.datetime(2067, 1, 1)).map(
+instants = st.datetimes(datetime.datetime(1972, 1, 1), datetime.datetime(2037, 1, 1)).map(
     lambda instant: instant.replace(microsecond=0, fold=0)
 )
 CLOCKS = st.sampled_from([" %H:%M:%S", "T%H:%M:%S", " %I:%M:%S %p", ", %H.%M.%S"])
@@ -133,7 +133,7 @@ def test_every_row_is_used_or_counted(damage):
 
 
 @pytest.mark.parametrize(
-    "form", ["csv", "decimal commas", "utf-16", "gzip", "xz", "zip", "excel", "parquet", "geojson"]
+    "form", ["csv", "decimal commas", "utf-16", "gzip", "xz", "zip", "excel", "parquet", "geojson", "stata"]
 )
 def test_damage_never_gives_a_traceback(form):
     rng, content = np.random.default_rng(0), SAME[form]

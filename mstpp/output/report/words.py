@@ -31,8 +31,7 @@ def _amount(value: float, unit: str) -> str:
 
 def duration_text(value: float, events: Events) -> str:
     """Return a length of time to two digits, with its unit."""
-    amount, unit = format_duration(value, events).split() if events.dates else (value, "time units")
-    return _amount(float(amount), unit)
+    return format_duration(value, events, digits=2) if events.dates else _amount(value, "time units")
 
 
 def distance_text(value: float, events: Events) -> str:

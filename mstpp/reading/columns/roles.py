@@ -8,22 +8,28 @@ from numbers import Integral
 from typing import Any
 
 from mstpp.errors import InputError
+from mstpp.reading.columns.node_column import NodeGuess, NodeGuesser
 from mstpp.reading.columns.time_columns import TimeGuesser
 from mstpp.reading.files.geography import GEOMETRY
 from mstpp.reading.files.source import Source
-from mstpp.reading.places import POINT
+from mstpp.reading.places import are_degrees, holds_points
 from mstpp.reading.values.cells import kind_of, tokens
-from mstpp.reading.values.vocabulary import axis_rank, node_rank
+from mstpp.reading.values.numbers import has_fractions
+from mstpp.reading.values.vocabulary import axis_rank
 
 
 @dataclass(frozen=True)
 class Roles:
-    """Column positions. `place` is (x, y), or with `degrees` (longitude, latitude)."""
+    """Column positions. `place` is (x, y), or with `degrees` (longitude, latitude).
+
+    A `doubtful_node` is a guess that must be given up if its column has blanks.
+    """
 
     node: int | None
     time: tuple[int, ...]
     place: tuple[int, int] | None
     degrees: bool
+    doubtful_node: bool = False
 
     def describe(self, source: Source) -> dict[str, str]:
         """Return the column's name for each role."""
@@ -66,18 +72,22 @@ def find_roles(source: Source, given: Mapping[str, Any], places: bool) -> Roles:
         if wanted is not None and wanted is not False and role != "time"
     }
     time = () if given["time"] is None else _time_columns(source, given["time"])
-    used = [*time, *(c for role, c in named.items() if role != "lon" or c != named.get("lat"))]
+    # One column of whole points is both coordinates.
+    used = [*time, *(c for role, c in named.items() if c != named.get({"lon": "lat", "y": "x"}.get(role, "")))]
     if repeated := [c for c in used if used.count(c) > 1]:
         raise InputError(f"Column {source.describe(repeated[0])!r} is given for two roles. Each needs its own.")
     guesser = _Guesser(source, set(used))
-    if time:
-        TimeGuesser(source, {c: guesser.kinds[c] for c in (*time, *guesser.free())}).note_unused_clock(time)
     time = time or guesser.time()
     guesser.taken.update(time)
     place, degrees = guesser.place(named) if places else (None, False)
     guesser.taken.update(place or ())
-    node = named.get("node") if given["node"] is not None else guesser.node()
-    return Roles(node, time, place, degrees)
+    free = {c: guesser.kinds[c] for c in guesser.free()}
+    leftovers = TimeGuesser(source, {**free, **{c: guesser.kinds[c] for c in time}}).note_leftovers(time)
+    if given["node"] is not None:
+        node = NodeGuess(named.get("node"))
+    else:
+        node = NodeGuesser(source, {c: free[c] for c in free if c not in leftovers}, place is not None).guess()
+    return Roles(node.column, time, place, degrees, node.doubtful)
 
 
 def _time_columns(source: Source, wanted: Any) -> tuple[int, ...]:
@@ -132,44 +142,22 @@ class _Guesser:
             _, c, other = max(lone)
             raise InputError(
                 f"Column {self.source.describe(c)!r} is one coordinate, but the other is missing: "
-                f"name it with --{other}. {_listing(self.source)}"
+                f"name it with --{other}, or fit time alone with --no-space. {_listing(self.source)}"
             )
         if pairs:
             _, degrees, axes, ranks = max(pairs, key=lambda pair: (bool(set(pair[2]) & set(named)), *pair[:2]))
             first, second = (self.source.best(each, f"--{axis}", axis) for axis, each in zip(axes, ranks, strict=True))
             return (int(first or 0), int(second or 0)), degrees
-        points = [c for c in self.free("text") if self.source.sample[c].astype(str).str.fullmatch(POINT).mean() > 0.5]
+        points = [c for c in self.free("text") if holds_points(self.source.sample[c])]
         if (point := self.source.best(dict.fromkeys(points, 0), "--lat and --lon", "place")) is not None:
-            return (point, point), True
-        if not self.source.named and len(self.free("number")) >= 2:
+            return (point, point), are_degrees(self.source.sample[point])
+        if not self.source.named and sum(has_fractions(self.source.sample[c]) for c in self.free("number")) >= 2:
             raise InputError(
                 f"The place columns of {self.source.name} cannot be guessed: name them with --lat and --lon, or "
-                f"--x and --y, and the node with --node. {_listing(self.source)}"
+                f"--x and --y, and the node with --node; or fit time alone with --no-space. {_listing(self.source)}"
             )
         self.source.notes.append(
-            "No columns look like a place. If some are, name them: --lat and --lon, or --x and --y."
+            "No columns look like a place, so time alone is used. If some are, name them: --lat and --lon, or "
+            "--x and --y."
         )
         return None, False
-
-    def node(self) -> int | None:
-        sample, ranks = self.source.sample, {}
-        repeated = [c for c in self.free("text", "number") if 1 < sample[c].astype(str).nunique() <= len(sample) / 2]
-        for c in self.free():
-            rank = node_rank(self.source.names[c])
-            # The "type" of an earthquake catalogue divides nothing, and a description may be free text.
-            if rank > 1 or (rank and self._kinds_of_event(c) and (rank == 1 or c in repeated)):
-                ranks[c] = rank
-        if ranks:
-            return self.source.best(ranks, "--node", "node")
-        if len(self.free()) == 1 and repeated and (self.kinds[repeated[0]] == "text" or not self.source.named):
-            return repeated[0]
-        if repeated:
-            listed = ", ".join(map(self.source.describe, sorted(repeated, key=lambda c: self.kinds[c] != "text")[:6]))
-            self.source.notes.append(
-                f"No column is plainly the node, so there is one node. --node could name: {listed}."
-            )
-        return None
-
-    def _kinds_of_event(self, c: int) -> bool:
-        counts = self.source.sample[c].astype(str).str.lower().value_counts(normalize=True)
-        return counts.get("earthquake", 0) < 0.9

@@ -27,6 +27,10 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " "}
 _HEAD_CHARACTERS = 200_000
 _CELLS_AT_ONCE = 2_000_000
+_WESTERN = (
+    "The file is not UTF-8, and was read as Western European text (cp1252). "
+    "If labels look wrong, name its code page with --encoding."
+)
 # From 3.1, pandas reads floats exactly without being asked.
 _EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 
@@ -49,11 +53,8 @@ class Delimited(Source):
                 f"{self.name} has {cause} ({str(error).split('error: ')[-1].strip()}). "
                 "It may be cut short: mend it or save it again."
             ) from error
-        if self.text.western:
-            self.warnings.append(
-                "The file is not UTF-8, and was read as Western European text (cp1252). "
-                "If labels look wrong, name its code page with --encoding."
-            )
+        if self.text.western and _WESTERN not in self.warnings:
+            self.warnings.append(_WESTERN)
         return frame
 
     def _parse(self, uses: Mapping[int, Use]) -> pd.DataFrame:
@@ -191,11 +192,17 @@ def _split(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
 def _find_delimiter(text: str) -> str:
     """Return the delimiter that gives the most rows one width above 1."""
     shares: dict[str, float] = {}
+    columns: dict[str, int] = {}
     for delimiter in _DELIMITERS:
         widths = [len(row) for row in _split(text, delimiter)[0] if row]
-        count = max(Counter(width for width in widths if width > 1).values(), default=0)
+        usual = Counter(width for width in widths if width > 1).most_common(1)
+        columns[delimiter], count = usual[0] if usual else (1, 0)
         # Dates and labels hold spaces, so spaces count only where nothing else splits the rows and no header objects.
         doubtful = delimiter == " " and (max(shares.values()) > 0.3 or widths[:1] == [1])
         shares[delimiter] = 0.0 if doubtful else count / max(len(widths), 1)
     best = max(shares.values())
-    return next(each for each in _DELIMITERS if shares[each] >= 0.9 * best) if best > 0.3 else ","
+    if best <= 0.3:
+        return ","
+    preferred = next(each for each in _DELIMITERS if shares[each] >= 0.9 * best)
+    # A mark inside one cell of every row, as in "SRID=4326;POINT", splits the rows evenly but not the header.
+    return "," if shares[","] > shares[preferred] and columns[","] > columns[preferred] else preferred

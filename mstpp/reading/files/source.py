@@ -59,9 +59,13 @@ class Source:
         self.ending = frame.iloc[-20:].to_numpy(object).tolist()
         return frame[sorted(uses)]
 
+    def are_copies(self, columns: Sequence[int]) -> bool:
+        """Return whether columns hold the same cells."""
+        return all(self.sample[c].equals(self.sample[columns[0]]) for c in columns[1:])
+
     def only(self, found: Sequence[int], flag: str, problem: str) -> int:
         """Return the one column of `found`, where copies of a column count as one. `flag` is the option to choose."""
-        if not all(self.sample[c].equals(self.sample[found[0]]) for c in found[1:]):
+        if not self.are_copies(found):
             raise InputError(
                 f"{problem}: {', '.join(map(self.describe, found))}. Choose one with {flag}, by name or position."
             )

@@ -1,4 +1,4 @@
-"""Open any kind of table: text, Excel, Parquet, GeoJSON or a DataFrame."""
+"""Open any kind of table: text, Excel, Parquet, Stata, GeoJSON or a DataFrame."""
 
 import datetime
 import io
@@ -14,16 +14,11 @@ import pandas as pd
 from mstpp.errors import InputError, import_extra
 from mstpp.reading.files import limits
 from mstpp.reading.files.delimited import open_delimited
+from mstpp.reading.files.foreign import is_stata, read_stata, refuse_foreign
 from mstpp.reading.files.geography import is_json, points_of_frame, read_layer, table_of_json
 from mstpp.reading.files.layout import find_layout
 from mstpp.reading.files.source import SAMPLE_ROWS, Source, Use
 from mstpp.reading.files.streams import Blob, unpack
-
-_UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    b"%PDF": "a PDF",
-    b"<": "a web page or XML",
-}
 
 
 def open_table(
@@ -56,13 +51,12 @@ def open_table(
         table = _from_parquet(blob)
     elif head.startswith((b"\x00\x00\x27\x0a", b"SQLite format 3")) and isinstance(source, str | PathLike):
         table = _from_frame(read_layer(Path(source).expanduser()), blob.name)
+    elif is_stata(head):
+        table = Source.of(read_stata(blob), blob.name)
     elif is_json(head):
         table = Source.of(table_of_json(blob), blob.name)
     else:
-        start = b"".join(head.split())
-        for mark, what in _UNSUPPORTED.items():
-            if start.startswith(mark) and (mark != b"<" or start[1:5].lower() in (b"?xml", b"!doc", b"html")):
-                raise InputError(f"{blob.name} is {what}. Save the events as CSV, Excel (.xlsx), Parquet or GeoJSON.")
+        refuse_foreign(head, blob.name)
         return open_delimited(blob, encoding, delimiter, decimal, header)
     table.decimal = decimal
     return table

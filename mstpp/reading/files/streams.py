@@ -18,7 +18,9 @@ from mstpp.reading.files import limits
 
 _PACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9]1AY": bz2, rb"\xfd7zXZ": lzma}
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
-_TABLES = (".csv", ".tsv", ".tab", ".xlsx", ".parquet", ".geojson", ".gz", ".shp")
+_TABLES = (".csv", ".tsv", ".tab", ".xlsx", ".parquet", ".dta", ".geojson", ".gz", ".shp")
+# These are refused once they are opened, with the way to convert them.
+_OF_OTHER_PROGRAMS = (".rds", ".rda", ".rdata", ".sav", ".zsav", ".sas7bdat", ".xpt", ".xls", ".xml", ".quakeml")
 _ABOUT_THE_DATA = re.compile(r"read_?me|dictionary|metadata|codebook|licen[cs]e|schema|disclaimer", re.IGNORECASE)
 PIECE = 1 << 18
 
@@ -122,6 +124,7 @@ def _choose(name: str, entries: list[zipfile.ZipInfo], member: str | None) -> zi
         [path for path in visible if member in (str(path), path.name, path.stem)]
         or [path for path in visible if path.suffix.lower() in _TABLES]
         or [path for path in visible if path.suffix.lower() in (".txt", ".json", ".dat", ".zip", "")]
+        or [path for path in visible if path.suffix.lower() in _OF_OTHER_PROGRAMS]
     )
     found = [path for path in found if not _ABOUT_THE_DATA.search(path.name)] or found
     if len(found) == 1:

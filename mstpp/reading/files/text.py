@@ -54,7 +54,7 @@ class Text:
             if "\0" in text:
                 raise InputError(
                     f"{name} holds NUL characters, so it is binary data or a damaged text table. "
-                    "Remove them, or save it as CSV, TSV, Excel (.xlsx), Parquet or GeoJSON."
+                    "Export it again from its program, as CSV, TSV, Excel (.xlsx), Parquet or GeoJSON."
                 )
             first = text.find("\n")
             if line + (len(text) if first < 0 else first) > limits.LINE_CHARACTERS:

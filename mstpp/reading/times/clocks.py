@@ -9,8 +9,8 @@ from mstpp._core.arrays import Array, spread
 from mstpp.errors import InputError
 from mstpp.reading.times.dates import DAY, parse_dates, since_midnight
 from mstpp.reading.values.cells import kind_of, words
-from mstpp.reading.values.numbers import parse_numbers
-from mstpp.reading.values.vocabulary import PART_NAMES
+from mstpp.reading.values.numbers import is_missing, parse_numbers
+from mstpp.reading.values.vocabulary import PART_NAMES, Part, part_named
 
 _HOUR = DAY / 24
 
@@ -22,6 +22,9 @@ def read_clock(columns: Sequence[pd.Series], decimal: str | None, notes: list[st
     offset = np.full(len(first), np.nan)
     if len(rest) > 2:
         raise InputError("--time names too many columns. At most they are year, month, day, hour, minute and second.")
+    seconds: Array | float = 0.0
+    if len(rest) == 1 and kind_of(first) == "clock" and part_named(str(rest[0].name)) is Part.SECOND:
+        seconds, rest = since_midnight(np.zeros(len(first)), 0, *_finer_parts(rest, decimal, notes)), []
     if first.dtype.kind == "m":
         clock = (first / pd.Timedelta(microseconds=1)).to_numpy(float, na_value=np.nan)
     elif kind_of(first) == "number":
@@ -38,7 +41,7 @@ def read_clock(columns: Sequence[pd.Series], decimal: str | None, notes: list[st
     for half in map(_letters, halves):
         morning = np.where(clock < 13 * _HOUR, clock % (12 * _HOUR), np.nan)
         clock = np.select([half == "AM", half == "PM"], [morning, clock % (12 * _HOUR) + 12 * _HOUR], np.nan)
-    return clock, offset
+    return clock + seconds, offset
 
 
 def is_half(column: pd.Series) -> bool:
@@ -56,14 +59,30 @@ def _letters(column: pd.Series) -> Array:
     return column.astype(str).where(column.notna(), "").str.replace(r"[\s.]", "", regex=True).str.upper().to_numpy()
 
 
+def _finer_parts(columns: Sequence[pd.Series], decimal: str | None, notes: list[str]) -> list[Array]:
+    """Return the minutes and seconds. Those left blank at the end of a time are 0, as in a time written 14:05."""
+    parts = [parse_numbers(column, decimal) for column in columns]
+    trailing = np.ones(len(parts[0]) if parts else 0, bool)
+    for column, part in reversed(list(zip(columns, parts, strict=True))):
+        trailing &= np.isnan(part)
+        trailing[trailing] = [is_missing(cell) for cell in column.to_numpy(object)[trailing]]
+        if trailing.any():
+            part[trailing] = 0
+            notes.append(f"Column {column.name!r} is blank in {trailing.sum():,} of the rows, which is read as 0.")
+    return parts
+
+
 def _counted(first: pd.Series, rest: Sequence[pd.Series], decimal: str | None, notes: list[str]) -> Array:
-    value, *finer = (parse_numbers(column, decimal) for column in (first, *rest))
+    value, finer = parse_numbers(first, decimal), _finer_parts(rest, decimal, notes)
     known, header = value[np.isfinite(value)], words(str(first.name))
     if not len(known):
         return value
     # A few impossible times, such as 9999 for unknown, must not change how the rest are read.
     high = np.quantile(known, 0.9, method="higher")
-    if finer or (header & PART_NAMES[3] and high <= 24):
+    if len(finer) == 1 and high > 24:
+        notes.append(f"Times of day in {first.name!r} are read as HHMM, and {rest[0].name!r} as seconds.")
+        return since_midnight(value // 100, value % 100, finer[0])
+    if finer or (header & PART_NAMES[Part.HOUR] and high <= 24):
         return since_midnight(value, *finer)
     if (known % 1).any():
         if high > 1:
@@ -74,9 +93,9 @@ def _counted(first: pd.Series, rest: Sequence[pd.Series], decimal: str | None, n
         form, clock = "fractions of a day", np.where((value >= 0) & (value <= 1), np.round(value * DAY, -3), np.nan)
     elif high <= 24:
         form, clock = "hours", since_midnight(value)
-    elif header & PART_NAMES[4]:
+    elif header & PART_NAMES[Part.MINUTE]:
         form, clock = "minutes since midnight", since_midnight(value / 60)
-    elif header & PART_NAMES[5]:
+    elif header & PART_NAMES[Part.SECOND]:
         form, clock = "seconds since midnight", since_midnight(value / 3600)
     elif high <= 2400:
         form, clock = "HHMM, so that 5 is 00:05", since_midnight(value // 100, value % 100)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from mstpp._core.arrays import Array, groups
 from mstpp.errors import InputError
+from mstpp.reading.times.years import with_century
 from mstpp.reading.values.patterns import Pattern, find_pattern
 
 DAY = 86_400e6
@@ -19,9 +20,9 @@ ORDERS = ("dmy", "mdy", "ymd")
 _ROWS_AT_ONCE = 100_000
 _LONGEST = 80
 _PROOF = 6
+# Dates that stand for "unknown" have these years, which say nothing about the century of the others.
+_PLACEHOLDER_YEARS = (0, 1, 1753, 1899, 1900, 1970, 9999)
 _HASH = np.random.default_rng(0).integers(1, 2**63, _LONGEST, np.uint64)
-# The column's date order applies to these rows. A short year has two digits.
-_OPEN, _OPEN_SHORT = 1, 2
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Stamps:
 
     `date` is midnight since 1970, `clock` the time since midnight, and `offset` the lead over UTC.
     `order` is the date order, where one was needed, and `swapped` counts dates whose day and month were put back.
+    `short_years` are the first and last year that two digits were taken for.
     """
 
     date: Array
@@ -37,12 +39,15 @@ class Stamps:
     offset: Array
     order: str | None = None
     swapped: int = 0
+    short_years: tuple[float, float] | None = None
 
 
 def parse_dates(column: pd.Series, order: str | None = None) -> Stamps:
     """Return the parts of each cell. Without `order`, the cells must leave only one order possible."""
     size = len(column)
-    parts, kind = np.zeros((3, size), np.int16), np.zeros(size, np.int8)
+    parts = np.zeros((3, size), np.int16)
+    # The column's date order applies to the unordered rows. A short year has two digits.
+    unordered, short = np.zeros((2, size), bool)
     clock, offset = np.full(size, np.nan), np.full(size, np.nan)
     for start in range(0, size, _ROWS_AT_ONCE):
         cells = column.iloc[start : start + _ROWS_AT_ONCE].to_numpy(object).astype(f"U{_LONGEST}")
@@ -52,16 +57,18 @@ def parse_dates(column: pd.Series, order: str | None = None) -> Stamps:
         for _, rows in groups(shapes):
             if pattern := find_pattern(str(cells[rows[0]])):
                 at = start + rows
-                parts[:, at], kind[at], clock[at], offset[at] = _read(letters[rows], pattern)
+                parts[:, at], clock[at], offset[at] = _read(letters[rows], pattern)
+                unordered[at], short[at] = "third" in pattern.spans, pattern.has_short_year
 
-    undecided = np.flatnonzero(kind)
-    date, swapped = midnight(*parts), 0
+    undecided, swapped, stated = np.flatnonzero(unordered), 0, order
     if len(undecided):
-        short = kind[undecided] == _OPEN_SHORT
-        readings = {each: _reordered(parts[:, undecided], short, each) for each in ([order] if order else ORDERS)}
-        stated, order = order, order or _settle(readings, column, undecided)
-        date[undecided] = readings[order]
-        converted = np.flatnonzero(np.isfinite(date) & (kind == 0))
+        orders = [order] if order else ORDERS
+        readings = {each: midnight(*_ordered(parts, unordered, short, each)[:, undecided]) for each in orders}
+        order = order or _settle(readings, column, undecided)
+    ordered = _ordered(parts, unordered, short, order or "ymd")
+    date = midnight(*ordered)
+    if len(undecided):
+        converted = np.flatnonzero(np.isfinite(date) & ~unordered)
         if _half_converted(parts[:, converted], parts[:, undecided]):
             if not stated:
                 raise InputError(
@@ -70,8 +77,9 @@ def parse_dates(column: pd.Series, order: str | None = None) -> Stamps:
                     "A spreadsheet has probably swapped day and month in the first kind. "
                     f"Swap them back with --date-order {order}."
                 )
-            date[converted], swapped = midnight(*parts[[0, 2, 1]][:, converted]), len(converted)
-    return Stamps(date, clock, offset, order, swapped)
+            date[converted], swapped = midnight(*ordered[[0, 2, 1]][:, converted]), len(converted)
+    guessed = ordered[0, short & np.isfinite(date)]
+    return Stamps(date, clock, offset, order, swapped, (guessed.min(), guessed.max()) if len(guessed) else None)
 
 
 def _half_converted(converted: Array, left: Array) -> bool:
@@ -80,9 +88,9 @@ def _half_converted(converted: Array, left: Array) -> bool:
     return bool(enough and (converted[2] <= 12).all() and (left[:2].max(axis=0) > 12).all())
 
 
-def midnight(year: Array, month: Array, day: Array) -> Array:
+def midnight(year: Array, month: Array, day: Array, first_year: int = 1) -> Array:
     """Return microseconds since 1970, or NaN where there is no such date."""
-    valid = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1) & (day % 1 == 0)
+    valid = (year >= first_year) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1) & (day % 1 == 0)
     months = np.where(valid, (year - 1970.0) * 12 + month - 1, 0).astype(np.int64)
     lowest = months.min(initial=0)
     firsts = np.arange(lowest, months.max(initial=0) + 2).astype("M8[M]").astype("M8[D]").astype(np.int64)
@@ -97,8 +105,8 @@ def since_midnight(hour: Array, minute: Array | int = 0, second: Array | int = 0
     return np.where(valid, total, np.nan)
 
 
-def _read(letters: Array, pattern: Pattern) -> tuple[Array, int, Array | float, Array | float]:
-    """Return the three parts of the date, its kind, the time of day and the offset."""
+def _read(letters: Array, pattern: Pattern) -> tuple[Array, Array | float, Array | float]:
+    """Return the three parts of the date, the time of day and the offset."""
 
     def part(name: str, default: int = 0) -> Array:
         if name not in pattern.spans:
@@ -111,10 +119,9 @@ def _read(letters: Array, pattern: Pattern) -> tuple[Array, int, Array | float, 
         return stop - start
 
     if "third" in pattern.spans:
-        date, kind = np.array([part("first"), part("second"), part("third")]), _OPEN + (digits("third") == 2)
+        date = np.array([part("first"), part("second"), part("third")])
     else:
-        year = _full_year(part("year")) if digits("year") == 2 else part("year")
-        date, kind = np.array([year, part("month", pattern.month or 0), part("day", 1)]), 0
+        date = np.array([part("year"), part("month", pattern.month or 0), part("day", 1)])
     clock: Array | float = np.nan
     if "hour" in pattern.spans:
         hour = part("hour")
@@ -124,21 +131,22 @@ def _read(letters: Array, pattern: Pattern) -> tuple[Array, int, Array | float, 
         clock = since_midnight(hour, part("minute"), part("seconds") + part("fraction") / 10 ** digits("fraction"))
         date[:, np.isnan(clock)] = 0
     if pattern.zone is None:
-        return date, kind, clock, np.nan
+        return date, clock, np.nan
     date[:, (part("offset") > 15) | (part("offset_minute") > 59)] = 0
-    return date, kind, clock, 60e6 * (60 * pattern.zone + pattern.sign * (60 * part("offset") + part("offset_minute")))
+    return date, clock, 60e6 * (60 * pattern.zone + pattern.sign * (60 * part("offset") + part("offset_minute")))
 
 
-def _full_year(year: Array) -> Array:
-    return year + np.where(year < 69, 2000, 1900)
-
-
-def _reordered(parts: Array, short: Array, order: str) -> Array:
-    first, second, third = parts
+def _ordered(parts: Array, unordered: Array, short: Array, order: str) -> Array:
+    """Return the full year, the month and the day of each row, with 0 for a year whose century cannot be told."""
+    ordered = np.where(unordered, parts[[order.index(part) for part in "ymd"]], parts)
+    year, month = ordered[:2]
     if order == "ymd":
-        return midnight(_full_year(first), second, third)
-    month, day = (second, first) if order == "dmy" else (first, second)
-    return midnight(np.where(short, _full_year(third), third), month, day)
+        # A date that ends in four digits does not start with its year.
+        month[unordered & ~short] = 0
+    if (short := short & (month > 0)).any():
+        full = year[~short & (month > 0) & ~np.isin(year, _PLACEHOLDER_YEARS)]
+        year[short] = np.nan_to_num(with_century(year[short], full))
+    return ordered
 
 
 def _settle(readings: dict[str, Array], column: pd.Series, rows: Array) -> str:

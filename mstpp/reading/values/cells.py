@@ -12,7 +12,10 @@ from mstpp.reading.values.numbers import is_missing, is_number
 from mstpp.reading.values.patterns import find_pattern
 
 _SAMPLE = 200
-_RUN_TOGETHER = re.compile(r"\b(occ|occur|occurrence|event|incident|crime|call|start|begin|end|report)(?=date|time)")
+_RUN_TOGETHER = re.compile(
+    r"\b(occ|occur|occurrence|event|incident|crime|call|start|begin|origin|onset|end|report|creation|modification"
+    r"|modified|update)(?=date|time)"
+)
 
 
 def tokens(name: str) -> tuple[str, ...]:

@@ -67,6 +67,11 @@ def parse_numbers(column: pd.Series, decimal: str | None = None) -> Array:
     return values
 
 
+def has_fractions(column: pd.Series) -> bool:
+    """Return whether a column holds numbers that are not whole, as measurements are and codes are not."""
+    return bool((parse_numbers(column, ".") % 1 > 0).any())
+
+
 def _tidy(text: str) -> str:
     return _SPACERS.sub("", text.strip().translate(_PLAIN))
 

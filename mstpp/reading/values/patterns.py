@@ -81,6 +81,12 @@ class Pattern:
         """Whether the text holds a date."""
         return "year" in self.spans or "third" in self.spans
 
+    @property
+    def has_short_year(self) -> bool:
+        """Whether the year has only two digits."""
+        start, stop = self.spans.get("year") or self.spans.get("third", (0, 0))
+        return stop - start == 2
+
 
 @lru_cache(maxsize=4096)
 def find_pattern(text: str) -> Pattern | None:

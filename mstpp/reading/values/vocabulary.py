@@ -1,5 +1,7 @@
 """The headers that people give to who, when and where. A higher rank is a better claim to the role."""
 
+from enum import IntEnum
+
 from mstpp.reading.values.cells import tokens
 
 
@@ -7,29 +9,60 @@ def _set(words: str) -> set[str]:
     return set(words.split())
 
 
+class Part(IntEnum):
+    """The parts of a time, from the largest to the smallest."""
+
+    YEAR, MONTH, DAY, HOUR, MINUTE, SECOND = range(6)
+
+
+NODE_RANK = 4
 _NODES = {
-    4: "node nodes nodeid nodelabel nodename",
+    NODE_RANK: "node nodes nodeid nodelabel nodename",
     3: "user userid uid username actor actorid gang gangid person personid who agent agentid entity sender mark label "
-    "dyad dyadname account accountid author usuario",
+    "dyad dyadname account accountid author usuario individual individualid individuallocalidentifier animalid",
     2: "primarytype eventtype crimetype offensetype offencetype incidenttype offensecategory offencecategory species",
-    1: "type category kind class offense offence crime group tipo typ delito delikt",
+    1: "type category kind class offense offence crime group tipo typ delito delikt taglocalidentifier tagid collarid",
 }
+# These headers name the node in some files, and in others an event's id, its source or a measurement.
+_VAGUE_NODES = _set("uid agent entity mark label account author type category kind class group tipo typ")
+MAGNITUDE_WORDS = _set("mag magnitude magtype mw")
+BOOKKEEPING_WORDS = _set(
+    "agency author source contributor catalog catalogue net network provider reported status quality precision "
+    "accuracy sensor version zip zipcode postcode postal fips geoid lsoa msoa"
+)
+AREA_WORDS = _set(
+    "area district beat ward precinct tract block zone sector region borough county city town state province country "
+    "municipality neighborhood neighbourhood address street location place"
+)
 _SUBJECTS = _set("primary event crime crm offense offence ofns incident complaint call cd id")
 _TIMES = _set("t time timestamp datetime ts when times zeit hora heure epoch unixtime")
 _DATES = _set("date dates datum fecha dt")
 _HAPPENING = _set("occ occur occurred occurrence event incident hecho")
-_BEGINNING = _HAPPENING | _set("start started begin from fr first origin checkin")
-_PAPERWORK = _set("end ended to last due updated update modified edited closed loaded exported birth prec")
-_REPORTING = _set("report reported rpt rptd entered")
+_BEGINNING = _HAPPENING | _set("start started begin from fr first origin checkin onset symptom symptoms")
+_PAPERWORK = _set("end ended to last due updated update modified modification edited closed loaded exported birth prec")
+_REPORTING = _set(
+    "report reported rpt rptd entered creation sample tested confirmation confirmed notification notified"
+)
 CLOCK_WORDS = _set("time tm hhmm hrmn hora heure zeit uhrzeit")
 DATE_WORDS = _DATES | {"day", "data"}
+WEEK_WORDS = _set("week wk epiweek yearweek yyyyww isoweek")
+YEAR_MONTH_WORDS = _set("yyyymm yearmonth ym period")
 PART_NAMES = (
     _set("year yr yyyy iyear jahr an annee ano anio"),
     _set("month mon mo imonth monat mois mes"),
     _set("day dd dy iday tag jour dia"),
     _set("hour hr hh hours stunde"),
-    _set("minute min mi minutes minuto"),
-    _set("second sec ss seconds sekunde"),
+    _set("minute min mi minutes mins minuto"),
+    _set("second sec ss seconds secs sekunde segundo"),
+)
+# These are too short to mean much, unless their column follows that of the part before: "mm" is a month or a minute.
+PART_ABBREVIATIONS = (
+    _set("yy ye"),
+    _set("m mm mn mth mnth"),
+    _set("d da"),
+    _set("h ho hrs hora heure"),
+    _set("m mm mn"),
+    _set("s se sc"),
 )
 _AXES = {
     "lat": {"lat", "latitude", "latitud", "breite", "breitengrad"},
@@ -46,6 +79,16 @@ def node_rank(name: str) -> float:
     rest = set(parts) - _SUBJECTS
     kind = 2 if rest in ({"type"}, {"category"}) else 0.5 if rest in ({"desc"}, {"description"}) else 0
     return next((rank for rank, names in _NODES.items() if "".join(parts) in names.split()), kind * (len(parts) > 1))
+
+
+def is_vague_node(name: str) -> bool:
+    """Return whether a header that can name the node often names something else."""
+    return "".join(tokens(name)) in _VAGUE_NODES or node_rank(name) < 1
+
+
+def part_named(name: str) -> Part | None:
+    """Return the largest part of a time that a header names."""
+    return next((part for part in Part if PART_NAMES[part] & set(tokens(name))), None)
 
 
 def says_when_it_happened(name: str) -> bool:
