@@ -1,29 +1,36 @@
 """The cores and memory that this process may use."""
 
 import ctypes
+import math
 import os
 import re
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from pathlib import Path
+from functools import cache
 from typing import Any, TypeVar
 
 import psutil
 
+from mstpp._core.quotas import core_quotas, memory_quotas
 from mstpp.errors import InputError, check_positive
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _DEFAULT_SHARE = 0.5
 
 
 def cores() -> int:
-    """Return the number of cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the number of cores that this process may run on, or has the quota to keep busy."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(allowed, _core_quota()))
+
+
+@cache
+def _core_quota() -> float:
+    return min(core_quotas(), default=math.inf)
 
 
 def thread_map(function: Callable[[Item], Result], items: Iterable[Item], waits: bool = False) -> Iterator[Result]:
@@ -69,10 +76,7 @@ def release_memory() -> None:
 
 
 def _memory_limit() -> int:
-    limits = [psutil.virtual_memory().total]
-    for path in map(Path, _CONTAINER_LIMITS):
-        if path.exists() and (text := path.read_text().strip()).isdigit():
-            limits.append(int(text))
+    limits = [psutil.virtual_memory().total, *memory_quotas()]
     if hasattr(psutil, "RLIMIT_AS") and (address_space := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
         limits.append(address_space)
     return min(limits)
