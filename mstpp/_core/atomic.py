@@ -24,9 +24,22 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         yield temporary
         flush_to_disk(temporary)
-        temporary.replace(path)
+        with naming_a_lock(path):
+            temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def naming_a_lock(path: Path) -> Iterator[None]:
+    """Explain a refusal to change `path`. Windows refuses while another program has the file open."""
+    try:
+        yield
+    except PermissionError as error:
+        raise InputError(
+            f"{path} cannot be replaced, probably because it is open in another program, such as Excel. "
+            "Nothing was changed: close it, and run the command again."
+        ) from error
 
 
 def flush_to_disk(path: Path) -> None:

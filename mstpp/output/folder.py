@@ -3,6 +3,9 @@
 A hidden list in each folder records what mstpp wrote there. No system call renames several files,
 so for the moment of the change every result is a link through one pointer, and moving that pointer
 is the change. A kill at any step leaves all the earlier results or all the new ones.
+
+Without such links, as on Windows, the earlier results are all moved aside before any new one is moved
+in. A failure moves them back at once, and after a kill the next run does.
 """
 
 import errno
@@ -17,7 +20,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from mstpp._core.atomic import flush_to_disk
+from mstpp._core.atomic import flush_to_disk, naming_a_lock
 from mstpp.errors import InputError
 
 _LIST = ".mstpp-files.json"
@@ -26,7 +29,7 @@ _SAMPLED_BYTES = 4_000_000
 
 
 def check_folder(folder: str | os.PathLike[str], names: Iterable[str | Path] = ()) -> None:
-    """Refuse a folder that cannot be written, or in which one of `names` is a file that mstpp did not write."""
+    """Refuse a folder that cannot be written, or in which one of `names` is locked or not mstpp's own."""
     folder = Path(folder)
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
@@ -42,6 +45,10 @@ def check_folder(folder: str | os.PathLike[str], names: Iterable[str | Path] = (
                 f"{path} would be overwritten, and mstpp did not write it or it was changed since. "
                 "Move it, or choose another folder with --out."
             )
+        if path.is_file() and os.access(path, os.W_OK):
+            # A lock is better found before a long fit than after it.
+            with naming_a_lock(path):
+                path.open("rb+").close()
 
 
 @contextmanager
@@ -91,7 +98,8 @@ def _fingerprint(path: Path) -> str:
 
 def _read_list(folder: Path) -> dict[str, str]:
     try:
-        entries = dict(json.loads((folder / _LIST).read_bytes()))
+        path = folder / _LIST if (folder / _LIST).exists() else folder / _WORK / "aside" / _LIST
+        entries = dict(json.loads(path.read_bytes()))
     except (OSError, ValueError, TypeError):
         return {}
     # A list may have come with a folder from elsewhere, so it can name only what is directly inside.
@@ -124,10 +132,23 @@ def _switch(folder: Path, new: list[Path], stale: set[Path]) -> None:
     work, names = folder / _WORK, [*new, *sorted(stale)]
     (work / "names").write_text(json.dumps([list(map(str, new)), list(map(str, stale))]), encoding="utf-8")
     for name in names:
-        for root in (work / "old", folder):
+        for root in (work / "old", work / "aside", folder):
             (root / name).parent.mkdir(parents=True, exist_ok=True)
+    if _prepare_links(folder, names):
+        _switch_by_links(folder, names)
+    else:
+        _switch_by_moves(folder, new, names)
+
+
+def _prepare_links(folder: Path, names: list[Path]) -> bool:
+    """Point the pointer at hard links to the earlier results, and return whether this system allows all that."""
+    work = folder / _WORK
     try:
-        os.link(work / "names", work / "probe")
+        # Windows may let a link to a folder be made, but never replaced.
+        for probe in ("probe", "next probe"):
+            os.symlink("old", work / probe, target_is_directory=True)
+        os.replace(work / "next probe", work / "probe")
+        os.link(work / "names", work / "hard probe")
         for name in names:
             if (folder / name).exists():
                 os.link(folder / name, work / "old" / name)
@@ -135,14 +156,37 @@ def _switch(folder: Path, new: list[Path], stale: set[Path]) -> None:
     except (OSError, NotImplementedError) as error:
         if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
             raise
-        # This file system has no links. The marker has the next run finish the renames if a kill cuts them short.
-        (work / "rename").touch()
-        return
+        return False
+    return True
+
+
+def _switch_by_links(folder: Path, names: list[Path]) -> None:
+    work = folder / _WORK
     for name in names:
         os.symlink(_link_target(name), work / "link")
-        os.replace(work / "link", folder / name)
+        with naming_a_lock(folder / name):
+            os.replace(work / "link", folder / name)
     os.symlink("new", work / "link", target_is_directory=True)
     os.replace(work / "link", work / "current")
+
+
+def _switch_by_moves(folder: Path, new: list[Path], names: list[Path]) -> None:
+    """While the marker "moving" exists, `_settle` undoes these moves."""
+    work = folder / _WORK
+    (work / "moving").touch()
+    for name in _lists_last(names):
+        if (folder / name).exists():
+            with naming_a_lock(folder / name):
+                os.replace(folder / name, work / "aside" / name)
+    for name in reversed(_lists_last(new)):
+        with naming_a_lock(folder / name):
+            os.replace(work / "new" / name, folder / name)
+    (work / "moving").unlink()
+
+
+def _lists_last(names: Iterable[Path]) -> list[Path]:
+    """Order names so that each list leaves after the files that it vouches for."""
+    return sorted(names, key=lambda name: (name.name == _LIST, -len(name.parts), name))
 
 
 def _link_target(name: Path) -> Path:
@@ -150,28 +194,51 @@ def _link_target(name: Path) -> Path:
 
 
 def _settle(folder: Path) -> None:
-    """Turn the links that a change left, finished or not, back into plain files, and remove the work folder."""
+    """Leave plain files, all earlier or all new, after a change that may be unfinished. Remove the work folder."""
     work = folder / _WORK
     if not work.is_dir() or work.is_symlink():
         return
-    renaming = (work / "rename").exists()
-    if renaming or (work / "current").is_symlink():
-        new, stale = (set(map(Path, part)) for part in json.loads((work / "names").read_bytes()))
-        names = [name for name in new | stale if not name.is_absolute() and ".." not in name.parts]
-        unwanted = stale & _written(folder) if renaming else set()
-        # The lists go last, so that they still vouch for the earlier files if this is cut short.
-        for name in sorted(names, key=lambda name: (name.name == _LIST, -len(name.parts))):
-            path, source = folder / name, work / ("new" if renaming else "current") / name
-            linked = path.is_symlink() and path.readlink() == _link_target(name)
-            if (renaming or linked) and source.exists():
-                os.replace(source, path)
-            elif linked or name in unwanted:
-                path.unlink()
-        for inner in sorted({parent for name in names for parent in name.parents[:-1]}, reverse=True):
-            with suppress(OSError):
-                (folder / inner).rmdir()
-        (work / ("rename" if renaming else "current")).unlink()
+    new, stale = _changing(work)
+    if (work / "moving").exists():
+        _undo_moves(folder, new, new | stale)
+        (work / "moving").unlink()
+    elif (work / "current").is_symlink():
+        _replace_links(folder, new | stale)
+        (work / "current").unlink()
+    for inner in sorted({parent for name in new | stale for parent in name.parents[:-1]}, reverse=True):
+        with suppress(OSError):
+            (folder / inner).rmdir()
     shutil.rmtree(work)
+
+
+def _changing(work: Path) -> tuple[set[Path], set[Path]]:
+    """Return the new and the stale names of a change, or none if it never began. All lie inside the folder."""
+    try:
+        parts = [set(map(Path, part)) for part in json.loads((work / "names").read_bytes())]
+    except (FileNotFoundError, ValueError):
+        return set(), set()
+    new, stale = ({name for name in part if not name.is_absolute() and ".." not in name.parts} for part in parts)
+    return new, stale
+
+
+def _replace_links(folder: Path, names: set[Path]) -> None:
+    for name in _lists_last(names):
+        path, source = folder / name, folder / _WORK / "current" / name
+        if path.is_symlink() and path.readlink() == _link_target(name):
+            if source.exists():
+                os.replace(source, path)
+            else:
+                path.unlink()
+
+
+def _undo_moves(folder: Path, new: set[Path], names: set[Path]) -> None:
+    work = folder / _WORK
+    for name in _lists_last(new):
+        if (folder / name).exists() and not (work / "new" / name).exists():
+            os.replace(folder / name, work / "new" / name)
+    for name in reversed(_lists_last(names)):
+        if (work / "aside" / name).exists() and not (folder / name).exists():
+            os.replace(work / "aside" / name, folder / name)
 
 
 @contextmanager

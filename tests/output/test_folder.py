@@ -6,6 +6,7 @@ import os
 import shutil
 import signal
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -95,7 +96,9 @@ def test_a_kill_at_any_step(folder, tmp_path, monkeypatch, links):
     assert (seen(copies[0]), seen(copies[-1])) == (OLD | FOREIGN, NEW | FOREIGN)
     for killed in copies:
         if not links:
-            # Without links, the next run first finishes the change.
+            # Without links, files may be missing until the next run puts them back, but two runs' never mix.
+            assert any(seen(killed).items() <= (files | FOREIGN).items() for files in (OLD, NEW))
+            check_folder(killed, [*OLD, *NEW])
             run(killed, {}, add=True)
         assert seen(killed) in (OLD | FOREIGN, NEW | FOREIGN)
         check_folder(killed, [*OLD, *NEW])
@@ -132,6 +135,69 @@ def test_trouble_at_any_step(folder, monkeypatch, trouble):
         outcomes.add(changed)
         run(folder, OLD)
     assert outcomes == {False, True}
+
+
+def under_windows(patch, links, locked=None):
+    """Windows needs a privilege to make links, never replaces one to a folder, and leaves an open file alone."""
+    replace, unlink = os.replace, os.unlink
+
+    def refuse(*paths):
+        if locked is not None and str(locked) in map(str, paths):
+            raise PermissionError(errno.EACCES, "The file is being used by another process")
+
+    def replacing(source, target):
+        refuse(source, target)
+        if links != "replaceable" and os.path.isdir(target):
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(source, target)
+
+    def no_links(*_, **__):
+        raise OSError(errno.EINVAL, "A required privilege is not held")
+
+    patch.setattr(os, "replace", replacing)
+    patch.setattr(os, "unlink", lambda path, **settings: refuse(path) or unlink(path, **settings))
+    if links == "none":
+        patch.setattr(os, "symlink", no_links)
+
+
+@pytest.mark.parametrize("links", ["none", "fixed"])
+def test_a_run_under_the_rules_of_windows(folder, monkeypatch, links):
+    under_windows(monkeypatch, links)
+    run(folder, NEW)
+    assert_tidy(folder, NEW | FOREIGN)
+
+
+@pytest.mark.parametrize("links", ["none", "fixed", "replaceable"])
+@pytest.mark.parametrize("name", OLD)
+def test_a_file_that_is_open_elsewhere_is_named_and_nothing_changes(folder, monkeypatch, links, name):
+    with monkeypatch.context() as patch:
+        under_windows(patch, links, folder / name)
+        with pytest.raises(InputError, match=f"{name} cannot be replaced.*open in another program"):
+            run(folder, NEW)
+    assert_tidy(folder, OLD | FOREIGN)
+    run(folder, NEW)
+    assert_tidy(folder, NEW | FOREIGN)
+
+
+def test_a_lock_is_found_before_the_work(folder, monkeypatch):
+    opened = Path.open
+
+    def shared_for_reading(path, mode="r", **settings):
+        if path.name == "edges.csv" and "+" in mode:
+            raise PermissionError(errno.EACCES, "The file is being used by another process")
+        return opened(path, mode, **settings)
+
+    monkeypatch.setattr(Path, "open", shared_for_reading)
+    with pytest.raises(InputError, match=r"edges\.csv cannot be replaced"):
+        check_folder(folder, NEW)
+
+
+def test_one_file_that_is_open_elsewhere(tmp_path, monkeypatch):
+    put(tmp_path, {"events.csv": "old"})
+    under_windows(monkeypatch, "none", tmp_path / "events.csv")
+    with pytest.raises(InputError, match=r"events\.csv cannot be"), whole_file(tmp_path / "events.csv") as draft:
+        draft.write_text("new")
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"events.csv": "old"}
 
 
 @pytest.mark.parametrize("name", ["report.html", "edges.csv"], ids=["foreign", "edited"])
