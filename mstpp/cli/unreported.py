@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from mstpp.events import Events
     from mstpp.unreported import Correction
 
+_BRANCHING_RATIO = "the mean number of events that one event triggers, not the share that were triggered"
+
 
 class Method(StrEnum):
     moments = "moments"
@@ -128,6 +130,7 @@ def _summary(results: dict[Any, "Correction"], seed: int) -> dict[str, Any]:
         **describe_events(first.events),
         "method": first.method,
         **found,
+        "branching_ratio_is": _BRANCHING_RATIO,
         "naive": asdict(first.naive),
         # A thinned Hawkes process has no tractable likelihood.
         "log_likelihood": None,
@@ -153,5 +156,6 @@ def _show(results: dict[Any, "Correction"]) -> None:
     events = first.events
     units = f"Times are in {events.time_unit}" + f", distances in {events.distance_unit}" * (events.xy is not None)
     say(f"\n{units}. Naive EM takes the reported events for all of them.")
+    say(f"The branching ratio is {_BRANCHING_RATIO}.")
     if None in results:
         say(f"The {len(events):,} reported events stand for about {first.groups['estimated'].sum():,.0f}.")

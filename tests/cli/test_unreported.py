@@ -59,7 +59,8 @@ def test_tables_and_polygons(folder, capsys, text):
     assert (found["background_rate"], found["branching_ratio"]) == pytest.approx((20, 0.5), rel=0.15)
     assert found["naive"]["background_rate"] < 15
     assert (found["time_unit"], found["distance_unit"]) == ("days", "km")
-    assert "naive EM" in capsys.readouterr().out
+    assert "naive EM" in (shown := capsys.readouterr().out)
+    assert "mean number" in found["branching_ratio_is"] and found["branching_ratio_is"] in shown
 
 
 def test_several_rates_with_given_centres(folder):
