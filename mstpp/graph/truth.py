@@ -13,6 +13,7 @@ from typing import Any
 
 import pandas as pd
 
+from mstpp._core.formulas import unguarded
 from mstpp.errors import InputError
 
 _HEADERS = (("source", "target"), ("from", "to"), ("src", "dst"), ("a", "b"), ("u", "v"))
@@ -35,7 +36,8 @@ def read_edges(
 
     Columns may be parted by commas, tabs, semicolons or spaces, and the file may be gzipped. Lines
     at the top that start with ``#`` and a space are comments. An edge is left out if a column named
-    `weight`, or the last of three unnamed columns, is 0.
+    `weight`, or the last of three unnamed columns, is 0. The apostrophe that mstpp writes before a
+    label such as ``@ana`` is removed.
 
     Parameters
     ----------
@@ -60,7 +62,9 @@ def read_edges(
             raise InputError(f"The line {' '.join(row)[:60]!r} of {path} lacks a label. Give two labels on each line.")
         if weight is None or weight >= len(row) or not re.fullmatch(r"0+([.,]0*)?", row[weight]):
             edges.append((row[source], row[target]))
-    return pd.DataFrame(edges, columns=["source", "target"], dtype=str)
+    labels = list({label for edge in edges for label in edge})
+    typed = dict(zip(labels, unguarded(labels), strict=True))
+    return pd.DataFrame([(typed[a], typed[b]) for a, b in edges], columns=["source", "target"], dtype=str)
 
 
 def _text(path: Path) -> str:
@@ -97,7 +101,7 @@ def _rows(text: str, path: str | PathLike[str]) -> list[list[str]]:
 
 def _is_header(rows: list[list[str]], nodes: Sequence[Hashable] | None) -> bool:
     names = {cell.lower() for cell in rows[0]}
-    if {"source", "target"} <= names:
+    if {"source", "target"} <= names or {"a", "b", "score"} <= names:
         return True
     first, used = rows[0][:2], {cell for row in rows[1:] for cell in row[:2]}
     if any(_NUMBER.fullmatch(cell) for cell in first) or set(first) & (

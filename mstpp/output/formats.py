@@ -14,10 +14,9 @@ import numpy as np
 import pandas as pd
 
 from mstpp._core.arrays import Array
+from mstpp._core.formulas import guarded
 
 _ROWS_AT_ONCE = 100_000
-_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 # Some spreadsheets split at semicolons and tabs too, which would start a new cell inside a label.
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -26,7 +25,8 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:
     """Write a table as UTF-8 CSV without its index, gzipped if the name ends in ``.gz``.
 
-    Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers keep every digit.
+    Text that a spreadsheet would run as a formula gets a leading apostrophe, which mstpp removes on
+    reading. Numbers keep every digit.
     """
     opener: Any = gzip.open if Path(path).suffix == ".gz" else open
     with opener(path, "wt", encoding="utf-8", errors="backslashreplace", newline="") as file:
@@ -50,9 +50,7 @@ def _cells(column: pd.Series) -> list[str]:
 
 
 def _cell(value: Any) -> str:
-    text = str(value)
-    if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
-        text = "'" + text
+    text = guarded(str(value))
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mstpp._core.arrays import Array
+from mstpp._core.formulas import unguarded
 from mstpp.errors import InputError
 from mstpp.reading.files import limits
 from mstpp.reading.files.sources import as_text
@@ -33,7 +34,7 @@ def read_labels(column: pd.Series, typed: bool) -> tuple[Array, list[Hashable]]:
     limits.check_nodes(len(distinct))
     found = [label.item() if isinstance(label, np.generic) else label for label in distinct.tolist()]
     if not typed:
-        found = _one_spelling([_AS_FORMULA.sub(r"\1", as_text(label)) for label in found])
+        found = _one_spelling([_AS_FORMULA.sub(r"\1", label) for label in unguarded(list(map(as_text, found)))])
     labels = sorted({label for label in found if not isinstance(label, str) or label.strip()}, key=natural_key)
     position = {label: k for k, label in enumerate(labels)}
     return np.array([*(position.get(label, -1) for label in found), -1], np.int32)[codes], labels

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from mstpp._core.arrays import Array
+from mstpp._core.formulas import unguarded
 from mstpp.errors import InputError, check_count
 from mstpp.events.projection import Projection
 from mstpp.events.table import Events
 from mstpp.reading import quality
 from mstpp.reading.areas import Area
 from mstpp.reading.columns.roles import Roles, find_column, find_roles
+from mstpp.reading.files.delimited import Delimited
 from mstpp.reading.files.source import Source, Use
 from mstpp.reading.files.sources import open_table
 from mstpp.reading.labels import positions_among, read_labels, with_unknown
@@ -211,6 +213,8 @@ def _load(
     columns = {c: frame[c].rename(table.describe(c)) for c in used}
     if not kept:
         return columns, None
+    if roles.node in kept and isinstance(table, Delimited):
+        frame[roles.node] = frame[roles.node].cat.rename_categories(unguarded(frame[roles.node].cat.categories))
     retyped = keep is True and not table.typed
     own = {name: _retyped(frame[c]) if retyped and c != roles.node else frame[c] for c, name in kept.items()}
     return columns, pd.DataFrame(own, copy=False)

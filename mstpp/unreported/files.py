@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mstpp._core.arrays import Array
+from mstpp._core.formulas import unguarded
 from mstpp.errors import InputError
 from mstpp.events import Events
 from mstpp.reading import read_polygons
@@ -48,7 +49,7 @@ def read_rate_table(path: Path, by: str | None) -> pd.Series:
     others = [column for column in table if column != rate]
     label = next((column for column in others if str(column).lower() == str(by).lower()), others[0])
     rates = [check_rate(_number(cell), f"The rate of {name!r}") for name, cell in table[[label, rate]].to_numpy()]
-    return pd.Series(rates, table[label].to_numpy(), name=str(label))
+    return pd.Series(rates, unguarded(table[label].tolist()), name=str(label))
 
 
 def read_districts(path: Path, events: Events) -> Districts:

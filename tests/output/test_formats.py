@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mstpp import read_events
+from mstpp.graph import read_edges
 from mstpp.output.formats import write_csv, write_graphml, write_json
 from tests.output.labels import FORMULAS, HOSTILE
 
@@ -28,6 +30,21 @@ def test_no_delimiter_starts_a_formula_inside_a_label(tmp_path):
     for delimiter in ",;\t":
         with (tmp_path / "t.csv").open(newline="") as file:
             assert not any(cell.startswith("=") for row in csv.reader(file, delimiter=delimiter) for cell in row)
+
+
+def test_apostrophes_of_a_labels_own_survive(tmp_path):
+    labels = ["@a", "'@a", "''@a", "'a", "-5", "'-5"]
+    write_csv(pd.DataFrame({"source": labels, "target": labels, "t": range(6)}), tmp_path / "t.csv")
+    assert read_edges(tmp_path / "t.csv")["source"].tolist() == labels
+    assert read_events(tmp_path / "t.csv", node="source").to_frame()["node"].tolist() == labels
+    (tmp_path / "typed.csv").write_text("source,target\n@a,'@a\n")
+    assert read_edges(tmp_path / "typed.csv").to_numpy().tolist() == [["@a", "'@a"]]
+
+
+def test_early_dates_can_be_read_back(tmp_path):
+    times = np.array(["0079-08-24T13:00", "0365-07-21", "1356-10-18T22:00:00.250"], "M8[ms]")
+    write_csv(pd.DataFrame({"time": times}), tmp_path / "t.csv")
+    np.testing.assert_allclose(read_events(tmp_path / "t.csv").t, times.astype(float) / 86_400e3, rtol=0, atol=1e-9)
 
 
 def test_numbers_keep_every_digit(tmp_path):

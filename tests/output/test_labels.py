@@ -38,6 +38,21 @@ def test_tables_hold_no_formula(results, name, column):
     assert found <= {"'" * (label in FORMULAS) + label for label in LABELS}
 
 
+@pytest.mark.parametrize("name", ["edges", "ties"])
+def test_edges_can_be_read_back(results, name):
+    found = set(mstpp.graph.read_edges(results / f"{name}.csv").to_numpy().ravel())
+    assert found <= set(LABELS) and found & set(FORMULAS)
+
+
+def test_events_can_be_read_back(results, tmp_path):
+    before = mstpp.load(results).events
+    mstpp.output.write_csv(before.to_frame(), tmp_path / "events.csv")
+    after = mstpp.read_events(tmp_path / "events.csv")
+    assert after.nodes == before.nodes and set(after.table["node"]) == set(LABELS)
+    np.testing.assert_array_equal(after.node, before.node)
+    np.testing.assert_array_equal(after.t, before.t)
+
+
 def test_the_saved_fit_and_the_graph_hold_them_exactly(results):
     assert set(mstpp.load(results).nodes) == set(networkx.read_graphml(results / "network.graphml")) == set(LABELS)
 

@@ -240,6 +240,16 @@ def test_labels_stay_as_typed(save):
     assert_clean(read(content), node=table["node"])
 
 
+@pytest.mark.parametrize("labels", [["007", "7"], ["1.10", "1.1"], ["true", "TRUE"], ["1e3", "1000"]])
+def test_labels_that_could_all_be_numbers_stay_as_typed(labels):
+    table = CLEAN.assign(node=labels * (SIZE // 2))
+    assert_clean(read(table), node=table["node"])
+
+
+def test_a_number_in_a_cell_too_many():
+    assert_clean(read(TEXT + "Ana,2024-03-01,41,85,87\n"), dropped={"more cells than the header": 1})
+
+
 def test_long_ids_survive_a_blank_among_them():
     ids = pd.array([None, *[2**62 + k % 2 for k in range(SIZE - 1)]], "Int64")
     for content in (CLEAN.assign(node=ids), CLEAN.assign(node=ids).to_parquet()):

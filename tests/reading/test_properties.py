@@ -87,7 +87,7 @@ def test_numbers_are_right_or_asked_for(whole, decimals, marks):
 
 
 labels = st.text(st.sampled_from("aZé07 .,;|\t\n\"'=#<-"), min_size=1, max_size=8).filter(
-    lambda label: label == label.strip() and not label.startswith('="') and "\n" not in label[4:]
+    lambda label: label == label.strip() and not label.startswith(('="', "'")) and "\n" not in label[4:]
 )
 rows = st.tuples(labels, instants, st.integers(1000, 9000), st.integers(1000, 9000))
 

@@ -60,7 +60,8 @@ class Delimited(Source):
     def _parse(self, uses: Mapping[int, Use]) -> pd.DataFrame:
         # One spare column catches rows with too many cells, which the parser would otherwise cut short in silence.
         spare = len(self.names)
-        types = {c: "category" if use == "label" else str for c, use in uses.items() if use != "number"}
+        # Asked for categories, pandas may make numbers of them, and so one label of 7 and 007.
+        types = {c: object if use == "label" else str for c, use in uses.items() if use != "number"}
         chunks: dict[int, list[pd.Series]] = {c: [] for c in sorted(uses)}
         malformed, rows = [self.malformed[:0]], 0
         with closing(self.text.pieces()) as pieces:
@@ -72,7 +73,7 @@ class Delimited(Source):
                 names=range(spare + 1),
                 index_col=False,
                 usecols=[*uses, spare],
-                dtype={**types, spare: "category"},
+                dtype={**types, spare: object},
                 keep_default_na=False,
                 na_values={c: list(MISSING) for c, use in uses.items() if use == "number"},
                 decimal="," if self.decimal == "," != self.delimiter else ".",
@@ -81,12 +82,12 @@ class Delimited(Source):
                 chunksize=max(_CELLS_AT_ONCE // (spare + 1), 100),
                 **_EXACT,
             ):
-                extra = [cell for cell in chunk[spare].cat.categories if cell.strip()]
+                extra = [cell for cell in chunk[spare].dropna().unique() if cell.strip()]
                 malformed.append(rows + np.flatnonzero(chunk[spare].isin(extra)))
                 rows += len(chunk)
                 limits.check_shape(self.name, rows, 0)
                 for c, parts in chunks.items():
-                    parts.append(chunk[c])
+                    parts.append(_categories(chunk[c]) if uses[c] == "label" else chunk[c])
                     if uses[c] == "label" and len(parts) % 4 == 0:
                         parts[:] = [_joined(parts)]
         self.malformed = np.concatenate(malformed)
@@ -96,10 +97,15 @@ class Delimited(Source):
         return pd.DataFrame({c: _joined(chunks.pop(c)) for c in sorted(uses)}, copy=False)
 
 
+def _categories(labels: pd.Series) -> pd.Series:
+    codes, distinct = pd.factorize(labels.to_numpy())
+    return pd.Series(pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object)))
+
+
 def _joined(parts: list[pd.Series]) -> pd.Series:
     if not isinstance(parts[0].dtype, pd.CategoricalDtype):
         return pd.concat(parts, ignore_index=True)
-    joined = union_categoricals([part.cat.rename_categories(part.cat.categories.astype(object)) for part in parts])
+    joined = union_categoricals(parts)
     limits.check_nodes(len(joined.categories))
     return pd.Series(joined)
 
