@@ -87,6 +87,15 @@ class Chunk:
     window: int
     children: slice
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # JAX would unpickle its own arrays as 32-bit ones.
+        arrays = {name: np.asarray(array) for name, array in self.arrays.items()}
+        return _unpickled_chunk, (arrays, self.used, self.edges, self.window, self.children)
+
+
+def _unpickled_chunk(arrays: dict[str, Array], used: int, edges: slice, window: int, children: slice) -> Chunk:
+    return Chunk(_on_device([arrays])[0], used, edges, window, children)
+
 
 @dataclass(frozen=True)
 class Shard:
@@ -101,6 +110,11 @@ class Shard:
     order: Array
     node: Array
     pairs: int
+
+    def __sizeof__(self) -> int:
+        """Return the bytes in memory, by which Dask decides whether a task goes to its shard or the shard to it."""
+        packed = [array for chunk in self.chunks for array in chunk.arrays.values() if not isinstance(array, DiskArray)]
+        return sum(array.nbytes for array in (*packed, self.keys, self.paired, self.order, self.node))
 
 
 def build_shard(part: TimeSlice, layout: Layout, on_disk: bool) -> Shard:
@@ -233,9 +247,6 @@ class DiskArray:
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         return np.asarray(np.memmap(self._file, self._dtype, "r", self._offset, self.shape))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return np.array, (np.asarray(self),)
 
     def __del__(self) -> None:
         self._file.close()
