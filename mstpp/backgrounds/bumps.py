@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from mstpp._core.arrays import Array, draw_within, spread
+from mstpp._core.arrays import Array, bounds, draw_within, spread
 from mstpp._core.machine import thread_map
 from mstpp._core.records import Record
 from mstpp.events import Region
@@ -28,8 +28,7 @@ def bump_sums(
     With `apart`, a bump adds nothing at its own centre. With `moment`, G is multiplied by squared distance.
     """
     loads = sparse.csr_array(loads)
-    tree = KDTree(points, leafsize=_TILE)
-    tiles = list(_tiles(tree, tree.tree, centres, REACH * widths, np.arange(len(centres))))
+    tiles = list(_tiles(points, np.arange(len(points)), centres, REACH * widths, np.arange(len(centres))))
 
     def tile_sums(tile: tuple[Array, Array]) -> Any:
         members, near = tile
@@ -49,17 +48,19 @@ def bump_sums(
     return stacked[np.argsort(np.concatenate([members for members, _ in tiles]))]
 
 
-def _tiles(tree: KDTree, branch: Any, centres: Array, reach: Array, near: Array) -> Iterator[tuple[Array, Array]]:
-    """Walk down the tree of points, keeping the bumps that reach each branch's bounding box."""
-    members = tree.indices[branch._node.start_idx : branch._node.end_idx]
-    points = tree.data[members]
-    gap = np.maximum(points.min(axis=0) - centres[near], centres[near] - points.max(axis=0)).clip(0)
+def _tiles(points: Array, members: Array, centres: Array, reach: Array, near: Array) -> Iterator[tuple[Array, Array]]:
+    """Halve the `members` along their longer side until they are few, keeping the bumps that reach their box."""
+    own = points[members]
+    low, high = bounds(own)
+    gap = np.maximum(low - centres[near], centres[near] - high).clip(0)
     near = near[(gap**2).sum(axis=1) <= reach[near] ** 2]
-    if isinstance(branch, KDTree.leafnode):
+    if len(members) <= _TILE or (low == high).all():
         yield members, near
-    else:
-        yield from _tiles(tree, branch.less, centres, reach, near)
-        yield from _tiles(tree, branch.greater, centres, reach, near)
+        return
+    half = len(members) // 2
+    order = members[np.argpartition(own[:, np.argmax(high - low)], half)]
+    yield from _tiles(points, order[:half], centres, reach, near)
+    yield from _tiles(points, order[half:], centres, reach, near)
 
 
 def bumps_in_reach(points: Array, width: float) -> float:
