@@ -68,7 +68,7 @@ class Modelling:
             "separate_self": self.separate_self,
             "max_iterations": self.max_iterations,
         }
-        if not self.spatial:
+        if events.xy is None:
             settings["space"] = None
         if self.model is Model.bayesian:
             return BayesianHawkes(**settings, seed=self.seed)

@@ -231,10 +231,14 @@ class Hawkes(Record):
             raise InputError(
                 "The events have no places. Name their columns, or use the temporal model (--model temporal)."
             )
-        if start is not None and (start.events.dates, start.events.distance_unit) != (
-            events.dates,
-            events.distance_unit,
-        ):
-            raise InputError(
-                "The fit to start from has other units than these events. Read both files in the same way."
-            )
+        if start is None:
+            return
+        units = {"times": (start.events.time_unit, events.time_unit)}
+        if self.space is not None and start.space is not None:
+            units["distances"] = (str(start.events.distance_unit), str(events.distance_unit))
+        for name, (before, now) in units.items():
+            if before != now:
+                raise InputError(
+                    f"The fit to start from has {name} in {before}, but these events have them in {now}. "
+                    "Read both files in the same way, so that their units agree."
+                )

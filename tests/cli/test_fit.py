@@ -94,6 +94,17 @@ def test_a_temporal_fit_needs_no_places_and_can_start_from_an_earlier_one(table,
     assert earlier["mean_distance"] is None
 
 
+@pytest.mark.parametrize("model", ["nonparametric", "parametric"])
+def test_a_fit_without_places_can_start_from_one_with_them(table, tmp_path, model):
+    table.assign(lon=table.x / 50, lat=40 + table.y / 50).drop(columns=["x", "y"]).to_csv(tmp_path / "e.csv")
+    arguments = (tmp_path / "e.csv", "--model", model, *QUICK)
+    assert run(*arguments, "--out", tmp_path / "spatial") == 0
+    assert run(*arguments, "--out", tmp_path / "warm", "--no-space", "--warm-start", tmp_path / "spatial") == 0
+    warm, spatial = summary_of(tmp_path / "warm"), summary_of(tmp_path / "spatial")
+    assert warm["mean_distance"] is None
+    assert warm["branching_ratio"] == pytest.approx(spatial["branching_ratio"], abs=0.15)
+
+
 def test_groups_and_topics(table, tmp_path):
     words = {"a": "stolen bicycle lock", "b": "broken window glass"}
     table = table[table.node.isin(words)]
