@@ -68,10 +68,14 @@ def _trends(events: Events, max_lag: float) -> list[list[_Option]]:
         if events.clock.lattice:
             width = np.ceil(width / events.clock.tick - 1e-6) * events.clock.tick
         # A trend as quick as the triggering would be mistaken for it.
-        narrowest, count = max(2 * max_lag / width, 1.0), int(np.ceil(events.duration / width - 1e-6))
+        narrowest = max(2 * max_lag / width, 1.0)
+        count = int(np.ceil((events.duration - events.clock.slack) / width - 1e-6))
         widths = tuple(w for w in narrowest * 3.0 ** np.arange(5) if w <= count / 3)
         if widths and (len(events.nodes) > 1 or not own):
-            options.append([_Option(_flat(name, width, False, count), widths, not own, own)])
+            steps = _flat(name, width, False, count)
+            if events.clock.months:
+                steps = replace(steps, slack=events.clock.slack / width)
+            options.append([_Option(steps, widths, not own, own)])
     return options
 
 

@@ -15,18 +15,18 @@ from mstpp._core.records import Record
 class Steps(Record):
     """``values[node, k]`` during the k-th step of length `width`; a single row serves all nodes.
 
-    Periodic steps repeat. Others hold their last value.
+    Periodic steps repeat. Others hold their last value. A time within `slack` steps of a boundary lies after it.
     """
 
     name: str
     width: float
     periodic: bool
     values: Array
+    slack: float = 1e-6
 
     def index(self, elapsed: Array) -> Array:
         """Return the step at each time since the window's start."""
-        # The nudge puts a time that lies on a boundary on the same side of it, whatever its rounding.
-        step = np.floor(elapsed / self.width + 1e-6).astype(np.int64)
+        step = np.floor(elapsed / self.width + self.slack).astype(np.int64)
         return step % self.values.shape[1] if self.periodic else np.clip(step, 0, self.values.shape[1] - 1)
 
     def at(self, node: Array | int, elapsed: Array) -> Array:

@@ -91,9 +91,9 @@ def backtest(
     for fold in range(folds):
         if progress is not None:
             progress("back-testing", fold, folds)
-        start = events.window[1] - (folds - fold) * horizon
+        start, end = events.clock.snap(events.window[1] - (folds - fold - np.arange(2)) * horizon, events.t[0]).tolist()
         slack = 1e-6 * events.clock.tick
-        ahead = (events.t >= start - slack) & ((events.t < start + horizon - slack) | (fold == folds - 1))
+        ahead = (events.t >= start - slack) & ((events.t < end - slack) | (fold == folds - 1))
         if fold % refit_every == 0:
             past = events.select(events.t < start - slack, "held out", (events.window[0], start))
             with warnings.catch_warnings():
@@ -116,7 +116,7 @@ def backtest(
             if grid is not None and events.xy is not None and mapped is not None:
                 row |= _map_scores(mapped[cells], grid.count(events.xy[ahead])[cells], hot_share)
             rows.append(row)
-        process = process.continued(events.select(ahead, window=(start, start + horizon)))
+        process = process.continued(events.select(ahead, window=(start, end)))
     table = pd.DataFrame(rows)
     return table.assign(start=to_dates(table["start"], "s")) if events.dates else table
 

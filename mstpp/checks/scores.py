@@ -57,7 +57,8 @@ def split(events: Events, at: Any = None) -> tuple[Events, Events]:
     """
     cut = events.window[0] + 0.8 * events.duration if at is None else float(as_times(events, at)[0])
     if events.clock.lattice:
-        cut = events.t[0] + np.ceil((cut - events.t[0]) / events.clock.tick - 1e-6) * events.clock.tick
+        ticks = np.ceil((cut - events.t[0] - events.clock.slack) / events.clock.tick)
+        cut = float(events.clock.snap(events.t[0] + ticks * events.clock.tick, events.t[0]))
     early = events.t < cut - 1e-6 * events.clock.tick
     if early.all() or not early.any():
         raise InputError(

@@ -85,7 +85,7 @@ def super_thin(process: Process, intensity: Array, points: float | None, seed: S
     t, xy = rng.uniform(*events.window, len(node)), region.sample(rng, len(node))
     if events.clock.lattice:
         # The model is only ever asked about the clock's ticks.
-        t = events.t[0] + np.floor((t - events.t[0]) / events.clock.tick) * events.clock.tick
+        t = events.clock.floor(t, events.t[0])
     added = rng.random(len(node)) * rate[node] > process.intensity(node, t, xy)
     t, xy = np.concatenate([events.t[kept], t[added]]), np.concatenate([events.xy[kept], xy[added]])
 

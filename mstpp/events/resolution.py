@@ -11,6 +11,8 @@ from mstpp._core.arrays import Array, spread
 MONTH = 365.25 / 12
 # A month may be dated by the last day of the one before, or by a midnight that UTC puts on that day.
 _EARLY_DAYS = 2
+# No run of months differs from as many mean ones by this much.
+_UNEVEN_DAYS = 4.0
 # Fewer times, or gaps between them, can fall on a lattice by chance.
 _ENOUGH = 8
 _HEAPED_SHARE = 0.2
@@ -29,6 +31,15 @@ class Clock:
     tick: float = 0.0
     lattice: bool = False
     months: int = 0
+
+    @property
+    def slack(self) -> float:
+        """How far a tick can lie from its place on an even lattice: by rounding, or because months differ."""
+        return _UNEVEN_DAYS if self.months else 1e-6 * self.tick
+
+    def snap(self, t: Array | float, origin: float) -> Array:
+        """Move times that are whole mean ticks from the tick `origin` onto the calendar's own ticks."""
+        return self.floor(np.asarray(t) + self.slack, origin) if self.months else np.asarray(t)
 
     def end(self, last: float) -> float:
         """Return when the observation ended, if `last` was its last time: the end of that tick."""

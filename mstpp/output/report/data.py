@@ -118,7 +118,8 @@ def timeline(fit: Fit) -> dict[str, Any]:
     width = max(round(width / step), 1) * step if step else width
     bins = max(round(events.duration / width), 1)
     edges = np.append(np.arange(bins) * width, events.duration)
-    index = np.minimum(((events.t - events.window[0]) / width + 1e-9).astype(np.int64), bins - 1)
+    elapsed = events.t - events.window[0] + events.clock.slack
+    index = np.minimum((elapsed / width + 1e-9).astype(np.int64), bins - 1)
     background, triggered = (
         np.bincount(index, p, bins) / np.diff(edges) for p in (fit.p_background, 1 - fit.p_background)
     )
