@@ -33,12 +33,14 @@ def _core_quota() -> float:
     return min(core_quotas(), default=math.inf)
 
 
-def thread_map(function: Callable[[Item], Result], items: Iterable[Item], waits: bool = False) -> Iterator[Result]:
-    """Yield ``function(item)`` in order, using all cores and holding few results at once.
+def thread_map(
+    function: Callable[[Item], Result], items: Iterable[Item], waits: bool = False, at_once: int | None = None
+) -> Iterator[Result]:
+    """Yield ``function(item)`` in order, using all cores or `at_once` threads, and holding few results at once.
 
     A function that `waits`, as for JAX's device, gets spare threads to keep the cores busy meanwhile.
     """
-    workers = cores() + waits * (cores() + 1) // 2
+    workers = at_once or cores() + waits * (cores() + 1) // 2
     with ThreadPoolExecutor(workers) as pool:
         pending: deque[Future[Result]] = deque()
         for item in items:
@@ -49,10 +51,12 @@ def thread_map(function: Callable[[Item], Result], items: Iterable[Item], waits:
             yield pending.popleft().result()
 
 
-def spread_map(function: Callable[[Item], Result], items: Iterable[Item], client: Any = None) -> Iterator[Result]:
+def spread_map(
+    function: Callable[[Item], Result], items: Iterable[Item], client: Any = None, at_once: int | None = None
+) -> Iterator[Result]:
     """Yield ``function(item)`` in order, from the workers of a Dask `client`, or else from threads."""
     if client is None:
-        return thread_map(function, items)
+        return thread_map(function, items, at_once=at_once)
     return (future.result() for future in client.map(function, list(items), pure=False))
 
 

@@ -11,11 +11,10 @@ from scipy.special import ndtri, stdtrit
 
 from mstpp._core.arrays import Array, Seed, batches
 from mstpp.analysis.columns import own_rows
-from mstpp.analysis.refitting import refit, side_by_side, simulated, slim, worker_memory
+from mstpp.analysis.refitting import draw_refits, refit, simulated, slim
 from mstpp.analysis.trees import ancestry
 from mstpp.errors import InputError, check_count
 from mstpp.events import Events
-from mstpp.graph.motifs import draw_samples
 
 if TYPE_CHECKING:
     from mstpp.fitting import Fit
@@ -167,8 +166,7 @@ def branching_interval(
         half = ndtri(0.5 + level / 2) * np.sqrt(doubt * share * (1 - share) / (len(q) * max(q.var(), 1e-300)))
     else:
         check_count("samples", samples, least=2)
-        with side_by_side():
-            errors = draw_samples(partial(_error, slim(fit), worker_memory(client)), samples, seed, client, progress)
+        errors = draw_refits(partial(_error, slim(fit)), fit, samples, seed, client, progress)
         share -= float(np.mean(errors))
         half = stdtrit(samples - 1, 0.5 + level / 2) * np.std(errors, ddof=1) * np.sqrt(1 + 1 / samples)
     low, high = np.clip([share - half, share + half], 0, 1).tolist()

@@ -12,9 +12,9 @@ import shapely
 
 from mstpp import graph
 from mstpp._core.arrays import Array, Seed
-from mstpp._core.machine import spread_map
+from mstpp._core.machine import memory_budget, spread_map
 from mstpp.analysis.columns import coded, column
-from mstpp.analysis.refitting import side_by_side, worker_memory
+from mstpp.analysis.refitting import share_memory, side_by_side
 from mstpp.errors import DataWarning, InputError, check_count
 from mstpp.events import Events, Region
 from mstpp.events.alignment import node_positions
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 # By chance, a gap this many times the mean one does not happen.
 _TELLING_GAP = 20
+# A group's pairs are not known before its fit. One that has more than this, and is refused, is tried again alone.
+_PAIRS_PER_EVENT = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,8 @@ def fit_groups(
     min_events: int = 100,
     classes: Mapping[Hashable, Hashable] | None = None,
     seed: Seed = 0,
+    memory: float | str | None = None,
+    max_parents: int | None = None,
     client: Any = None,
     progress: Callable[[str, int, int | None], None] | None = None,
 ) -> GroupFits:
@@ -81,6 +85,10 @@ def fit_groups(
         A known class for some or all nodes, to compare each group's communities with by NMI.
     seed : int
         For finding communities.
+    memory : bytes or a size such as "4GB", optional
+        The budget of all the fits together, or on Dask of each. Fewer run at once if it is tight.
+    max_parents : int, optional
+        As for `Hawkes.fit`.
     progress : callable, optional
         Called with the stage's name, the groups done and their total.
     """
@@ -100,23 +108,26 @@ def fit_groups(
             "Group by a coarser column, or lower the least size."
         )
     task = partial(
-        _fit,
-        _with_support(model, events),
-        known,
-        int(np.random.default_rng(seed).integers(2**63)),
-        worker_memory(client),
+        _fit, _with_support(model, events), known, int(np.random.default_rng(seed).integers(2**63)), max_parents
     )
+    largest = int(sizes.max())
+    share = share_memory(memory, largest, _PAIRS_PER_EVENT * largest, client)
     fits, rows = {}, []
     with side_by_side():
-        results = spread_map(task, (_part(events, code == k) for k in wanted), client)
-        for done, (name, result) in enumerate(zip(names[wanted], results, strict=True), 1):
+        parts = (_part(events, code == k) for k in wanted)
+        results = []
+        for result in spread_map(partial(task, share.memory), parts, client, share.at_once):
+            results.append(result)
+            if progress is not None:
+                progress("fitting groups", len(results), len(wanted))
+        for k, name, result in zip(wanted, names[wanted], results, strict=True):
+            if isinstance(result, str) and (share.at_once or 1) > 1:
+                result = task(memory_budget(memory), _part(events, code == k))
             if isinstance(result, str):
                 skipped[name] = result
             else:
                 fits[name] = replace(result[0], events=replace(result[0].events, table=events.table))
                 rows.append({"group": name, **result[1]})
-            if progress is not None:
-                progress("fitting groups", done, len(wanted))
     if not fits:
         raise InputError(skipped[names[wanted[0]]])
     if skipped:
@@ -172,11 +183,11 @@ def _part(events: Events, keep: Array) -> Events:
 
 
 def _fit(
-    model: "Hawkes", known: Array | None, seed: int, memory: int | None, events: Events
+    model: "Hawkes", known: Array | None, seed: int, max_parents: int | None, memory: int | None, events: Events
 ) -> tuple["Fit", dict[str, Any]] | str:
     """Return a group's fit and its row of the table, or why it cannot be fitted."""
     try:
-        fit = model.fit(events, memory=memory)
+        fit = model.fit(events, memory=memory, max_parents=max_parents)
     except InputError as error:
         return str(error)
     fit = replace(fit, stored_edges=fit.edge_arrays)

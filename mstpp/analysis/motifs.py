@@ -9,9 +9,9 @@ import pandas as pd
 
 from mstpp._core.arrays import Array, Seed
 from mstpp.analysis.event_network import check_threshold, links
-from mstpp.analysis.refitting import refit, side_by_side, simulated, slim, worker_memory
+from mstpp.analysis.refitting import draw_refits, refit, simulated, slim
 from mstpp.errors import InputError, check_count
-from mstpp.graph.motifs import MOTIFS, against_null, count_motifs, draw_samples, motif_test
+from mstpp.graph.motifs import MOTIFS, against_null, count_motifs, motif_test
 
 if TYPE_CHECKING:
     from mstpp.fitting import Fit
@@ -65,10 +65,7 @@ def motifs(
     check_count("samples", samples, least=2)
     if null == "model":
         observed, summary = _measure(fit, levels)
-        with side_by_side():
-            drawn = draw_samples(
-                partial(_sample, slim(fit), levels, worker_memory(client)), samples, seed, client, progress
-            )
+        drawn = draw_refits(partial(_sample, slim(fit), levels), fit, samples, seed, client, progress)
         counts, summaries = (np.array(part) for part in zip(*drawn, strict=True))
         scores = against_null(observed, _adjusted(counts, summaries - summary))
         table = pd.DataFrame({"motif": MOTIFS * len(levels), "count": observed, **scores})

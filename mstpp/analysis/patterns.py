@@ -12,11 +12,11 @@ from scipy import sparse, stats
 from mstpp._core.arrays import Array, Seed
 from mstpp.analysis.columns import coded, column, named
 from mstpp.analysis.event_network import links
-from mstpp.analysis.refitting import refit, side_by_side, slim, worker_memory
+from mstpp.analysis.refitting import draw_refits, refit, slim
 from mstpp.analysis.shapes import KEYS, PATTERNS, gaps, instances, node_sums, role_sums
 from mstpp.errors import InputError, check_count
 from mstpp.graph.matrices import rows_of
-from mstpp.graph.motifs import against_null, draw_samples
+from mstpp.graph.motifs import against_null
 
 if TYPE_CHECKING:
     from mstpp.fitting import Fit
@@ -117,9 +117,8 @@ def patterns(
         block = _blocks(fit) if local else np.zeros(len(events), int)
         # With one node, labels cannot change the fit.
         held = found if len(events.nodes) == 1 else None
-        with side_by_side():
-            sample = partial(_shuffled, slim(fit), held, block, roles, size, keys, worker_memory(client))
-            scores = against_null(expected.to_numpy(), np.array(draw_samples(sample, samples, seed, client, progress)))
+        sample = partial(_shuffled, slim(fit), held, block, roles, size, keys)
+        scores = against_null(expected.to_numpy(), np.array(draw_refits(sample, fit, samples, seed, client, progress)))
         table = table.assign(**{name: scores[name] for name in ("null_mean", "null_sd", "z", "p_value")})
         table["excess"] = (table["expected"] - table["null_mean"]) / np.hypot(table["null_sd"], 1)
     table = table.sort_values("excess" if samples else "expected", ascending=False, kind="stable", ignore_index=True)

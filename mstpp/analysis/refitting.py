@@ -1,22 +1,28 @@
 """Fit a model again to made-up events, many times at once, as a null needs."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from mstpp._core.arrays import Seed
 from mstpp._core.machine import cores, memory_budget
 from mstpp.analysis.trees import ancestry
 from mstpp.errors import DataWarning, FitWarning
 from mstpp.events import Events
+from mstpp.graph.motifs import draw_samples
 
 if TYPE_CHECKING:
     from mstpp.fitting import Fit
     from mstpp.simulation import Simulation
+
+# With this much, a fit holds its pairs, its edges and all of P, so that its result does not depend on the cores.
+_BYTES_PER_FIT, _BYTES_PER_EVENT, _BYTES_PER_PAIR = 1e9, 250, 100
 
 
 @contextmanager
@@ -28,9 +34,39 @@ def side_by_side() -> Iterator[None]:
         yield
 
 
-def worker_memory(client: Any) -> int | None:
-    """Return the memory for one of the fits that run at once; a Dask worker judges its own."""
-    return memory_budget(None) // cores() if client is None else None
+class Share(NamedTuple):
+    """How many fits run at once in this process, and the memory of each. None leaves it to the Dask workers."""
+
+    at_once: int | None
+    memory: int | None
+
+
+def share_memory(memory: float | str | None, events: int, pairs: float, client: Any) -> Share:
+    """Divide a budget among as many fits of this size as it can hold, and as there are cores to run."""
+    if client is not None:
+        return Share(None, None if memory is None else memory_budget(memory))
+    budget = memory_budget(memory)
+    needed = _BYTES_PER_FIT + _BYTES_PER_EVENT * events + _BYTES_PER_PAIR * pairs
+    at_once = int(np.clip(budget // needed, 1, cores()))
+    return Share(at_once, budget // at_once)
+
+
+def draw_refits(
+    sample: Callable[[int | None, int], Any],
+    fit: "Fit",
+    count: int,
+    seed: Seed,
+    client: Any,
+    progress: Callable[[str, int, int | None], None] | None,
+) -> list[Any]:
+    """Return `count` results of ``sample(memory, seed)``, each of which makes a fit as large as `fit`."""
+    triggering = fit.process.triggering
+    # A recursion stores no pairs.
+    recursive = triggering.decay_rate(fit.events) is not None
+    pairs = 0.0 if recursive else triggering.dispersal.support.search(fit.events).estimate()
+    share = share_memory(fit.memory, len(fit.events), pairs, client)
+    with side_by_side():
+        return draw_samples(partial(sample, share.memory), count, seed, client, progress, share.at_once)
 
 
 def slim(fit: "Fit") -> "Fit":
@@ -60,7 +96,7 @@ def _on_the_clock(simulation: "Simulation", data: Events) -> Events:
         return events
     # Lags are rounded, not times, so that no child ties with its own parent.
     root, ticks = ancestry(parent, np.maximum(1, np.round((events.t - events.t[parent]) / tick)))
-    t = data.t[0] + tick * (np.floor((events.t[root] - data.t[0]) / tick) + ticks)
+    t = data.clock.snap(data.clock.floor(events.t[root], data.t[0]) + tick * ticks, data.t[0])
     kept = np.flatnonzero((t >= data.window[0]) & (t < data.window[1]))
     kept = kept[np.argsort(t[kept], kind="stable")]
     xy = None if events.xy is None else events.xy[kept]

@@ -90,8 +90,8 @@ def command(
                 # Each group's warnings go in its own summary, and in the table.
                 warnings.simplefilter("ignore")
                 groups = analysis.fit_groups(
-                    hawkes, events, by=by, min_events=min_group, classes=known, seed=seed, client=client,
-                    progress=progress,
+                    hawkes, events, by=by, min_events=min_group, classes=known, seed=seed, memory=memory,
+                    max_parents=max_parents, client=client, progress=progress,
                 )  # fmt: skip
         fit = hawkes.fit(
             events,

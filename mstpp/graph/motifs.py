@@ -91,10 +91,12 @@ def draw_samples(
     seed: Seed,
     client: Any,
     progress: Callable[[str, int, int | None], None] | None,
+    at_once: int | None = None,
 ) -> list[Any]:
     """Call `sample` with `count` seeds of its own, so that the results do not depend on where each call runs."""
     drawn = []
-    for result in spread_map(sample, np.random.default_rng(seed).integers(2**63, size=count).tolist(), client):
+    seeds = np.random.default_rng(seed).integers(2**63, size=count).tolist()
+    for result in spread_map(sample, seeds, client, at_once):
         drawn.append(result)
         if progress is not None:
             progress("drawing samples", len(drawn), count)
