@@ -3,6 +3,7 @@
 Triggering is statistical association. None of these results is evidence against any person.
 """
 
+from mstpp.analysis.attribution.attribute import attribute
 from mstpp.analysis.decluster import Declustering, DeclusteringScore, branching_interval, decluster
 from mstpp.analysis.event_network import EventNetwork, event_network
 from mstpp.analysis.fit_groups import GroupFits, fit_groups
@@ -11,9 +12,11 @@ from mstpp.analysis.near_repeat import NearRepeat, near_repeat
 from mstpp.analysis.patterns import Patterns, patterns
 from mstpp.analysis.ties import ties
 from mstpp.analysis.topics import Topics, topics
+from mstpp.fitting import AttributedFit
 
 __all__ = [
     "MOTIF_THRESHOLDS",
+    "AttributedFit",
     "Declustering",
     "DeclusteringScore",
     "EventNetwork",
@@ -21,6 +24,7 @@ __all__ = [
     "NearRepeat",
     "Patterns",
     "Topics",
+    "attribute",
     "branching_interval",
     "decluster",
     "event_network",

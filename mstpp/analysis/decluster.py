@@ -15,6 +15,7 @@ from mstpp.analysis.refitting import draw_refits, refit, simulated, slim
 from mstpp.analysis.trees import ancestry
 from mstpp.errors import InputError, check_count
 from mstpp.events import Events
+from mstpp.fitting.attributed import completion, guessed
 
 if TYPE_CHECKING:
     from mstpp.fitting import Fit
@@ -45,6 +46,8 @@ class Declustering:
     cluster : (n,) int array
         The family of each event, numbered in the order in which they began.
     p_background : (n,) float array
+    guessed : (n,) bool array
+        Whether the event's node was not recorded, and so was drawn too: a statistical guess.
     """
 
     events: Events
@@ -52,6 +55,7 @@ class Declustering:
     generation: Array
     cluster: Array
     p_background: Array
+    guessed: Array | None = None
 
     @property
     def background(self) -> Array:
@@ -72,7 +76,7 @@ class Declustering:
         """Return the user's own columns and the family trees, one row for each event, in input order.
 
         The added columns are `row`, `background`, `p_background`, `parent_row`, `generation`, `cluster`
-        and `cluster_size`. One whose name is taken gains the prefix ``mstpp_``.
+        and `cluster_size`, and after attribution `guessed_node`. One whose name is taken gains the prefix ``mstpp_``.
 
         Parameters
         ----------
@@ -95,6 +99,8 @@ class Declustering:
             "cluster": self.cluster,
             "cluster_size": self.cluster_sizes[self.cluster],
         }
+        if self.guessed is not None and self.guessed.any():
+            added["guessed_node"] = pd.Series(events.labels[events.node]).where(self.guessed).array
         for name, values in added.items():
             while name in frame:
                 name = f"mstpp_{name}"
@@ -119,8 +125,11 @@ def decluster(fit: "Fit", *, seed: Seed = 0) -> Declustering:
 
     Where `P` lists only the likeliest parents, they share the probability of the rest, so the chance of
     being background is unchanged. Draw with several seeds to see how much a conclusion depends on one.
+    An attributed fit first gives one of its draws of the unknown nodes, which the result's `events` hold.
     """
-    P, rng, count = fit.P, np.random.default_rng(seed), len(fit.events)
+    rng = np.random.default_rng(seed)
+    inferred, fit = guessed(fit), completion(fit, rng)
+    P, count = fit.P, len(fit.events)
     triggered, choice = rng.random(count) >= fit.p_background, rng.random(count)
     parent, sizes = np.full(count, -1), np.diff(P.indptr)
     for run in batches(sizes, 1 << 20):
@@ -133,7 +142,7 @@ def decluster(fit: "Fit", *, seed: Seed = 0) -> Declustering:
         point = np.minimum(low + choice[run] * (high - low), np.nextafter(high, -1))[wanted]
         parent[run.start + wanted] = rows[np.searchsorted(total, point, side="right") - 1]
     root, generation = ancestry(parent, np.ones(count, int))
-    return Declustering(fit.events, parent, generation, (np.cumsum(parent < 0) - 1)[root], fit.p_background)
+    return Declustering(fit.events, parent, generation, (np.cumsum(parent < 0) - 1)[root], fit.p_background, inferred)
 
 
 def branching_interval(

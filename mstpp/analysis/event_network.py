@@ -11,6 +11,7 @@ from scipy import sparse
 from mstpp._core.arrays import Array
 from mstpp.errors import InputError
 from mstpp.events import Events
+from mstpp.fitting.attributed import best_guesses
 from mstpp.graph import to_igraph, to_networkx
 
 if TYPE_CHECKING:
@@ -27,15 +28,19 @@ class EventNetwork:
     """``adjacency[i, j]`` links event i to a later event j. Both are positions in `events`, which are in time order.
 
     In an export, an event is named by its input row, and has its `node`, `time`, `p_background`, and
-    `x`, `y` or `lat`, `lon`. Dates are ISO 8601 text.
+    `x`, `y` or `lat`, `lon`. Dates are ISO 8601 text. After attribution an unknown node is the likeliest one,
+    which is a statistical guess, and its `guess_probability` is NaN only where the node was recorded.
     """
 
     adjacency: sparse.csr_array
     events: Events
     p_background: Array
+    guess_probability: Array | None = None
 
     def _attributes(self) -> pd.DataFrame:
         frame = self.events.to_frame().set_index("row").assign(p_background=self.p_background)
+        if self.guess_probability is not None and np.isfinite(self.guess_probability).any():
+            frame["guess_probability"] = self.guess_probability
         if self.events.dates:
             frame["time"] = np.datetime_as_string(frame["time"].to_numpy(), unit="ms")
         return frame
@@ -88,4 +93,5 @@ def event_network(fit: "Fit", *, threshold: float = 0.1, binary: bool = False) -
     adjacency = links(fit.P, threshold)
     if binary:
         adjacency.data[:] = 1
-    return EventNetwork(adjacency, fit.events, fit.p_background)
+    events, probability = best_guesses(fit)
+    return EventNetwork(adjacency, events, fit.p_background, probability)

@@ -11,6 +11,7 @@ from mstpp._core.arrays import Array, Seed
 from mstpp.analysis.event_network import check_threshold, links
 from mstpp.analysis.refitting import draw_refits, refit, simulated, slim
 from mstpp.errors import InputError, check_count
+from mstpp.fitting.attributed import completion
 from mstpp.graph.motifs import MOTIFS, against_null, count_motifs, motif_test
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ def motifs(
     Parameters
     ----------
     fit : Fit
+        Of an attributed fit, the `seed` picks one draw.
     threshold : float or sequence of float
         The least probability of an edge. `MOTIF_THRESHOLDS` sweeps from 0.001 to 0.5.
     null : str
@@ -63,6 +65,8 @@ def motifs(
         raise InputError(f"null must be model, ordered or degree, but it is {null!r}.")
     samples = (39 if null == "model" else 99) if samples is None else samples
     check_count("samples", samples, least=2)
+    # A mean of several P has fewer strong links than any one fit, such as those of the null.
+    fit = completion(fit, seed)
     if null == "model":
         observed, summary = _measure(fit, levels)
         drawn = draw_refits(partial(_sample, slim(fit), levels), fit, samples, seed, client, progress)

@@ -10,11 +10,14 @@ import pandas as pd
 from scipy import sparse, stats
 
 from mstpp._core.arrays import Array, Seed
+from mstpp.analysis.attribution.imputation import reattribute
 from mstpp.analysis.columns import coded, column, named
 from mstpp.analysis.event_network import links
 from mstpp.analysis.refitting import draw_refits, refit, slim
 from mstpp.analysis.shapes import KEYS, PATTERNS, gaps, instances, node_sums, role_sums
 from mstpp.errors import InputError, check_count
+from mstpp.events import Events
+from mstpp.fitting.attributed import completions, guessed
 from mstpp.graph.matrices import rows_of
 from mstpp.graph.motifs import against_null
 
@@ -25,6 +28,7 @@ _NEGLIGIBLE = 1e-5
 _LEAST_LISTED = 0.01
 _FEWEST_IN_BLOCK = 200
 _REACHES_IN_BLOCK = 8
+_MEMBERS = ["first", "second", "third"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +44,8 @@ class Patterns:
         one event cannot inflate. The p-values are not corrected for the number of rows.
     chains : DataFrame
         `pattern`, `a`, `b`, `probability`, and the input rows `first_row`, `second_row` and `third_row`
-        (blank for a pattern of two events), in the order of `table`.
+        (blank for a pattern of two events), in the order of `table`. After attribution, `guessed` counts
+        the events among them whose node is a statistical guess.
     """
 
     table: pd.DataFrame
@@ -71,7 +76,8 @@ def patterns(
     ============ ============================================== ================================
 
     The null shuffles the labels among the events and fits the model again, because a fitted K favours
-    whichever pairs happened to be close.
+    whichever pairs happened to be close. For an attributed fit, the counts are means over its draws, and the
+    null shuffles the recorded labels and infers the others again, because guesses favour those pairs too.
 
     Parameters
     ----------
@@ -98,34 +104,35 @@ def patterns(
         sides = [column(events, attacker, "attacker").astype(object), column(events, victim, "victim").astype(object)]
         codes, labels = coded(pd.concat(sides, ignore_index=True))
         roles = codes[: len(events)], codes[len(events) :]
-    size, found = len(labels), links(fit.P, _NEGLIGIBLE)
-    expected = _sums(found, found, events.node, roles, size)
+    size, unknown = len(labels), guessed(fit)
+    draws = [(links(each.P, _NEGLIGIBLE), each.events.node) for each in completions(fit)]
+    expected = _mean([_sums(found, found, node, roles, size) for found, node in draws])
     expected = expected[expected >= _LEAST_LISTED]
     keys = expected.index.to_numpy(np.int64)
     table = pd.DataFrame(
         {"pattern": keys // size**2, "a": keys // size % size, "b": keys % size, "expected": expected.to_numpy()}
     )
-    for name, gap in zip(("delay", "distance"), gaps(events, rows_of(found), found.indices), strict=True):
-        if name == "delay" or events.xy is not None:
-            weighted = sparse.csr_array((found.data * gap, found.indices, found.indptr), found.shape)
-            table[name] = (
-                _sums(found, weighted, events.node, roles, size).reindex(keys, fill_value=0).to_numpy()
-                / table["expected"]
-            )
+    for axis, name in enumerate(["delay"] if events.xy is None else ["delay", "distance"]):
+        total = _mean([_sums(found, _times_gap(found, events, axis), node, roles, size) for found, node in draws])
+        table[name] = total.reindex(keys, fill_value=0).to_numpy() / table["expected"]
 
     if samples:
         block = _blocks(fit) if local else np.zeros(len(events), int)
+        # Unknown nodes stay where they are.
+        block = 2 * block + unknown
         # With one node, labels cannot change the fit.
-        held = found if len(events.nodes) == 1 else None
+        held = draws[0][0] if len(events.nodes) == 1 else None
         sample = partial(_shuffled, slim(fit), held, block, roles, size, keys)
         scores = against_null(expected.to_numpy(), np.array(draw_refits(sample, fit, samples, seed, client, progress)))
         table = table.assign(**{name: scores[name] for name in ("null_mean", "null_sd", "z", "p_value")})
         table["excess"] = (table["expected"] - table["null_mean"]) / np.hypot(table["null_sd"], 1)
     table = table.sort_values("excess" if samples else "expected", ascending=False, kind="stable", ignore_index=True)
 
-    listed = instances(found, events.node, roles).sort_values("probability", ascending=False, kind="stable")
+    listed = _mean_instances(draws, roles).sort_values("probability", ascending=False, kind="stable")
     listed = table[KEYS].merge(listed.groupby(KEYS).head(chains), on=KEYS)
-    for name in ("first", "second", "third"):
+    if unknown.any():
+        listed["guessed"] = np.append(unknown, False)[listed[_MEMBERS].to_numpy(int)].sum(axis=1)
+    for name in _MEMBERS:
         position = listed.pop(name).to_numpy(int)
         listed[f"{name}_row"] = pd.arrays.IntegerArray(events.row[position].astype(np.int64), position < 0)
     return Patterns(_labelled(table, labels), _labelled(listed, labels))
@@ -135,6 +142,25 @@ def _sums(
     found: sparse.csr_array, last: sparse.csr_array, node: Array, roles: tuple[Array, Array] | None, size: int
 ) -> pd.Series:
     return node_sums(found, last, node, size) if roles is None else role_sums(last, *roles, size)
+
+
+def _times_gap(found: sparse.csr_array, events: Events, axis: int) -> sparse.csr_array:
+    """Multiply each link by its delay, for axis 0, or by its distance."""
+    gap = gaps(events, rows_of(found), found.indices)[axis]
+    return sparse.csr_array((found.data * gap, found.indices, found.indptr), found.shape)
+
+
+def _mean(sums: list[pd.Series]) -> pd.Series:
+    return pd.concat(sums).groupby(level=0).sum() / len(sums)
+
+
+def _mean_instances(draws: list[tuple[sparse.csr_array, Array]], roles: tuple[Array, Array] | None) -> pd.DataFrame:
+    """List the instances. In a draw whose nodes do not make its pattern, an instance has probability 0."""
+    tables = [instances(found, node, roles) for found, node in draws]
+    if len(tables) == 1:
+        return tables[0]
+    mean = pd.concat(tables).groupby([*KEYS, *_MEMBERS])["probability"].sum() / len(tables)
+    return mean.reset_index()
 
 
 def _labelled(table: pd.DataFrame, labels: Array) -> pd.DataFrame:
@@ -172,9 +198,15 @@ def _shuffled(
     seed: int,
 ) -> Array:
     """Return the expected counts for `keys` after each event takes the labels of another in its block."""
-    donor = np.empty(len(block), int)
-    donor[np.argsort(block, kind="stable")] = np.lexsort((np.random.default_rng(seed).random(len(block)), block))
+    rng, donor, unknown = np.random.default_rng(seed), np.empty(len(block), int), guessed(fit)
+    donor[np.argsort(block, kind="stable")] = np.lexsort((rng.random(len(block)), block))
     events = replace(fit.events, node=fit.events.node[donor])
-    found = links(refit(fit, events, memory, warm=False).P, _NEGLIGIBLE) if held is None else held
+    if held is not None:
+        found = held
+    elif unknown.any():
+        draw = reattribute(fit, replace(events, node=np.where(unknown, -1, events.node)), memory, rng)
+        found, events = links(draw.P, _NEGLIGIBLE), draw.events
+    else:
+        found = links(refit(fit, events, memory, warm=False).P, _NEGLIGIBLE)
     moved = None if roles is None else (roles[0][donor], roles[1][donor])
     return _sums(found, found, events.node, moved, size).reindex(keys, fill_value=0).to_numpy()

@@ -49,5 +49,5 @@ def command(
     say(f"Triggered: {fit.branching_ratio:.1%} of events (95% interval {low:.1%} to {high:.1%}, {basis}).")
     say(f"This draw: {len(sizes):,} of {len(fit.events):,} events are background.")
     say(f"Clusters of two or more: {(sizes > 1).sum():,}. The largest holds {sizes.max():,}.")
-    say(saved.CAUTION)
+    say(saved.caution(fit))
     say(f"Wrote {' and '.join(names)} in {folder}." + " --events FILE adds your own columns." * (events is None))

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     from mstpp.events import Events
 
-_MODEL, _NODES, _LARGE = "Model", "Topics and groups", "Large fits"
+_MODEL, _UNKNOWN, _NODES, _LARGE = "Model", "Unknown nodes", "Topics and groups", "Large fits"
 _CHECKPOINT = ".mstpp-checkpoint.npz"
 
 
@@ -47,6 +47,12 @@ def command(
         option("--separate-self/--no-separate-self", None, "Own kernels within a node. Default: by the data.", _MODEL),
     ] = None,
     max_iterations: Annotated[int, option("--max-iterations", "N", "The most sweeps of EM.", _MODEL)] = 2000,
+    attribute: Annotated[
+        bool, option("--attribute", None, "Keep rows whose node is blank, and infer it.", _UNKNOWN)
+    ] = False,
+    unknown: Annotated[
+        str | None, option("--unknown", "LABEL", "A label that also means that the node is unknown.", _UNKNOWN)
+    ] = None,
     text: Annotated[str | None, option("--text", "C[,C...]", "Narratives to make the nodes from.", _NODES)] = None,
     topics: Annotated[int | None, option("--topics", "N", "How many topics --text makes. Default: 10.", _NODES)] = None,
     by: Annotated[str | None, option("--by", "C", "Also fit each group of rows on its own.", _NODES)] = None,
@@ -70,14 +76,16 @@ def command(
     from mstpp.output import RESULT_FILES, check_folder, results_folder, write_csv, write_results
 
     _check_together(reading, text, topics, by, classes)
+    unknown = _unknown_label(attribute, unknown, {"--text": text, "--by": by, "--warm-start": warm_start})
     modelling = Modelling(
         model, space, background, max_lag, max_distance, symmetric, mask, shrinkage, separate_self, max_iterations, seed
     )
     budget = memory_budget(memory)
     check_folder(out, [*RESULT_FILES, *GROUP_FILES * (by is not None), *["topics.csv"] * (text is not None)])
+    check_folder(out, ["attribution.csv"] * attribute)
 
     began = perf_counter()
-    events, topic_table = _read(file, reading, modelling.spatial, text, topics or 10, by, seed)
+    events, topic_table = _read(file, reading, modelling.spatial, text, topics or 10, by, seed, unknown)
     seconds = {"read": perf_counter() - began}
     hawkes, true_edges = modelling.build(events), _read_truth(truth, events)
     known = None if classes is None else _read_classes(classes, events)
@@ -93,15 +101,11 @@ def command(
                     hawkes, events, by=by, min_events=min_group, classes=known, seed=seed, memory=memory,
                     max_parents=max_parents, client=client, progress=progress,
                 )  # fmt: skip
-        fit = hawkes.fit(
-            events,
-            start=start,
-            memory=budget,
-            max_parents=max_parents,
-            checkpoint=out / _CHECKPOINT,
-            client=client,
-            progress=progress,
-        )
+        running: dict[str, Any] = {"memory": budget, "max_parents": max_parents, "client": client, "progress": progress}
+        if attribute:
+            fit: mstpp.Fit = analysis.attribute(hawkes, events, unknown=unknown, seed=seed, **running)
+        else:
+            fit = hawkes.fit(events, start=start, checkpoint=out / _CHECKPOINT, **running)
         line = terminal.command_line()
         extra: dict[str, Any] = {"model": model.value, "background": background.value}
         with results_folder(out) as staging:
@@ -134,8 +138,27 @@ def _check_together(
         raise InputError("--classes scores the communities of each group. Name the groups' column with --by.")
 
 
+def _unknown_label(attribute: bool, unknown: str | None, excluded: dict[str, object]) -> str | None:
+    """Return the label under which the reader keeps the rows of unknown node, or None to leave them out."""
+    if not attribute:
+        if unknown is not None:
+            raise InputError("--unknown names the rows whose node is to be inferred. Add --attribute, or drop it.")
+        return None
+    for flag, value in excluded.items():
+        if value is not None:
+            raise InputError(f"--attribute cannot be used with {flag}. Drop one of the two.")
+    return (unknown or "").strip()
+
+
 def _read(
-    file: Path, reading: Reading, places: bool, text: str | None, count: int, by: str | None, seed: int
+    file: Path,
+    reading: Reading,
+    places: bool,
+    text: str | None,
+    count: int,
+    by: str | None,
+    seed: int,
+    unknown: str | None,
 ) -> tuple["Events", "pd.DataFrame | None"]:
     """Return the events and, with `text`, the table of the topics that are their nodes."""
     from dataclasses import replace
@@ -144,7 +167,7 @@ def _read(
 
     keep = [] if by is None else [by]
     if text is None:
-        return reading.read(file, places=places, keep=keep), None
+        return reading.read(file, places=places, keep=keep, unknown=unknown), None
     columns = text.split(",")
     events = replace(reading, node="none").read(file, places=places, keep=[*keep, *columns])
     found = topics(events, text=columns, count=count, seed=seed)

@@ -66,5 +66,5 @@ def command(
         chance = f" against {row['null_mean']:,.1f} by chance (p {row['p_value']:.3f})" if samples else ""
         delay = format_duration(row["delay"], fit.events)
         say(f"{row['pattern']:<13}{a} -> {b}: {row['expected']:,.1f}{chance}, mean delay {delay}")
-    say(saved.CAUTION if len(found.table) else "The fit links no events in any of the patterns.")
+    say(saved.caution(fit) if len(found.table) else "The fit links no events in any of the patterns.")
     say(f"Wrote patterns.csv and chains.csv in {folder}.")

@@ -31,6 +31,14 @@ def open_fit(folder: Path, writes: list[str]) -> "Fit":
     return mstpp.load(folder / "fit.npz")
 
 
+def caution(fit: "Fit") -> str:
+    """Return what must be said wherever this fit's links are shown."""
+    from mstpp.fitting import attributed
+
+    count = int(attributed.guessed(fit).sum())
+    return f"{CAUTION} The nodes of {count:,} events were inferred. {attributed.CAUTION}" if count else CAUTION
+
+
 def with_table(
     fit: "Fit", path: Path, sheet: str | None, encoding: str | None, delimiter: str | None, header: bool | None
 ) -> "Fit":

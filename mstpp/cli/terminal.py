@@ -94,7 +94,7 @@ def show_events(events: "Events") -> None:
     nodes = f"{len(events.nodes):,} node{'s' * (len(events.nodes) != 1)}"
     say(f"Read {events.rows_read:,} rows: {len(events):,} events of {nodes} used.")
     for reason, count in events.dropped.items():
-        say(f"  {count:,} left out: {reason}")
+        say(f"  {count:,} left out: {reason}" + " (mstpp fit --attribute keeps them)" * (reason == "missing node"))
     for warning in events.warnings:
         warn(warning)
 
@@ -126,5 +126,7 @@ def show_summary(summary: dict[str, Any], fit: "Fit") -> None:
         source, target = (str(fit.events.nodes[edges[end][k]]).replace("\n", " ") for end in ("source", "target"))
         title = "Surest edges" * int(k == sure[0])
         say(f"{title:<16}{source[:40]} -> {target[:40]}: weight {edges['weight'][k]:.3f}, q {edges['q_value'][k]:.2g}")
+    if "attribution" in summary:
+        say("\n" + "\n".join(summary["attribution"]["findings"]))
     for warning in summary["warnings"]:
         warn(warning)

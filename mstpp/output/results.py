@@ -14,6 +14,7 @@ from mstpp import __version__, analysis, graph
 from mstpp._core.arrays import Array
 from mstpp.events import Events
 from mstpp.events.dates import to_dates
+from mstpp.output.attribution import describe_attribution
 from mstpp.output.formats import plain, write_csv, write_graphml, write_json
 
 if TYPE_CHECKING:
@@ -73,6 +74,9 @@ def write_results(
         nodes = _node_table(fit, communities)
         for name, table in (("edges", fit.edges), ("ties", ties), ("nodes", nodes), ("events", parents)):
             write_csv(table, staging / f"{name}.csv")
+        if isinstance(fit, analysis.AttributedFit):
+            write_csv(fit.attribution, staging / "attribution.csv")
+            summary["attribution"] = describe_attribution(fit)
         write_graphml(nodes, edges, staging / "network.graphml")
         fit.save(staging / "fit.npz")
     extra = dict(extra or {})

@@ -47,6 +47,14 @@ def with_unknown(codes: Array, labels: list[Hashable], unknown: Hashable) -> tup
     return np.where(position < 0, np.int32(len(known)), position), [*known, unknown]
 
 
+def unknown_notes(blank: int, labelled: int, unknown: Hashable) -> list[str]:
+    """Say how many rows `with_unknown` joined, so that a misspelt label shows as a count of 0."""
+    more = f" and {labelled:,} labelled {unknown!r}" if unknown != "" else ""
+    return [f"The node is unknown in {blank:,} blank rows{more}. They are read as one more node."] * bool(
+        blank + labelled
+    )
+
+
 def _one_spelling(labels: list[str]) -> list[str]:
     """Join labels that differ only in what nobody can see: how an accent is stored, or a kind of space."""
     composed = {label: unicodedata.normalize("NFC", label).translate(_SPACES) for label in labels}

@@ -20,7 +20,7 @@ from mstpp.reading.columns.roles import Roles, find_column, find_roles
 from mstpp.reading.files.delimited import Delimited
 from mstpp.reading.files.source import Source, Use
 from mstpp.reading.files.sources import open_table
-from mstpp.reading.labels import positions_among, read_labels, with_unknown
+from mstpp.reading.labels import positions_among, read_labels, unknown_notes, with_unknown
 from mstpp.reading.places import Places, read_places
 from mstpp.reading.rows import Rows
 from mstpp.reading.selection import completed, note_placeless_nodes, select_nodes, select_period, select_places
@@ -136,7 +136,9 @@ def read_events(
         rows.drop(quality.placeholder_dates(t), "placeholder date")
         rows.drop(t < quality.FIRST_DAY, "date before the year 1")
     if unknown is not None:
+        blank = int((codes[rows.keep] < 0).sum())
         codes, labels = with_unknown(codes, labels, unknown)
+        table.notes.extend(unknown_notes(blank, int((codes[rows.keep] == len(labels) - 1).sum()) - blank, unknown))
         nodes = nodes if nodes is None or unknown in nodes else [*nodes, unknown]
     if roles.node is not None and roles.doubtful_node and nodes is None and (codes[rows.keep] < 0).any():
         table.notes.append(_blank_node_note(table.describe(roles.node), int((codes[rows.keep] < 0).sum())))

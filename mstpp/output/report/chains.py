@@ -8,6 +8,7 @@ import pandas as pd
 from mstpp._core.arrays import Array
 from mstpp.analysis.trees import ancestry
 from mstpp.events import Events
+from mstpp.fitting.attributed import best_guesses
 from mstpp.fitting.result import Fit
 from mstpp.output.report.data import rounded, scale_bar
 from mstpp.output.report.text import SURE, distance_text, duration_text
@@ -45,7 +46,7 @@ def _likeliest_causes(fit: Fit) -> tuple[Array, Array]:
 
 def _family(fit: Fit, members: Array, parent: Array, probability: Array, generation: Array) -> dict[str, Any]:
     """Describe a family by its first events. Parents come before children, so each one's parent is among them."""
-    events, shown = fit.events, members[:_MOST_EVENTS]
+    (events, guess), shown = best_guesses(fit), members[:_MOST_EVENTS]
     elapsed = events.t[shown] - events.t[shown[0]]
     lags = events.t[shown[1:]] - events.t[parent[shown[1:]]]
     family = {
@@ -53,6 +54,7 @@ def _family(fit: Fit, members: Array, parent: Array, probability: Array, generat
         "lasted": duration_text(events.t[members[-1]] - events.t[members[0]], events),
         "row": events.row[shown].tolist(),
         "node": [label_text(label) for label in events.labels[events.node[shown]]],
+        "guess": rounded(guess[shown], 3),
         "parent": [-1, *np.searchsorted(shown, parent[shown[1:]]).tolist()],
         "probability": rounded(probability[shown], 3),
         "generation": generation[shown].tolist(),

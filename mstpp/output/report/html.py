@@ -13,6 +13,7 @@ from mstpp import __version__
 from mstpp._core.arrays import Seed
 from mstpp.errors import InputError
 from mstpp.fitting.result import Fit
+from mstpp.output.attribution import attribution_section
 from mstpp.output.report import data as report_data
 from mstpp.output.report import posterior as report_posterior
 from mstpp.output.report import text as report_text
@@ -75,6 +76,7 @@ def report_html(
         truth={name: score for name, score in (summary.get("truth") or {}).items() if isinstance(score, Mapping)},
         test_score=summary.get("test_log_likelihood"),
         posterior=report_posterior.parameters(fit),
+        attribution=attribution_section(fit),
         command=command,
         versions={"mstpp": __version__, "Python": platform.python_version()}
         | {name: metadata.version(name) for name in _LIBRARIES},

@@ -3,8 +3,8 @@ const MARK = 9, MOST_LANES = 12;
 let family = data.chains?.families[0];
 
 const nodeColour = (k) => PALETTE[[...new Set(family.node)].indexOf(family.node[k])] ?? "#8a919c";
-const guessed = (k) => (family.guess?.[k] ?? null) !== null;
-const nodeText = (k) => family.node[k] + (guessed(k) ? ` (a guess: ${Math.round(100 * family.guess[k])}%)` : "");
+const guessed = (k) => family.guess[k] !== null;
+const nodeText = (k) => family.node[k] + (guessed(k) ? ` (a guess: ${Math.min(99, Math.round(100 * family.guess[k]))}%)` : "");
 const causeText = (k) => (k ? `event ${family.parent[k] + 1}: ${family.gap[k]}${family.step ? `, ${family.step[k]}` : ""}` : "nothing");
 
 // Move each mark that would hide an earlier one to the nearest free spot on a spiral.

@@ -1,0 +1,62 @@
+"""The sampler of unknown nodes, against the likelihood of every possible labelling."""
+
+from itertools import islice, product
+
+import numpy as np
+import pytest
+
+import mstpp
+from mstpp.analysis.attribution.posterior import label_posterior
+from mstpp.kernels import Exponential, Gaussian
+from mstpp.kernels.joint import Product
+from mstpp.pairs.support import Support
+from mstpp.process.dispersal import Dispersal
+
+K = np.array([[0.3, 0.9, 0.0], [0.1, 0.0, 0.2], [0.6, 0.05, 0.5]])
+NODE = np.array([0, -1, -1, 2, -1, -1, 1, -1])
+UNKNOWN = np.flatnonzero(NODE < 0)
+END = 3.0
+# The rate of decay and the spread: between nodes, and within one.
+RATE, SIGMA = (1.0, 3.0), (0.3, 0.15)
+
+
+def likelihood(node, t, xy, background):
+    value = 1.0
+    for j in range(len(t)):
+        intensity = background[j, node[j]]
+        for i in range(j):
+            rate, sigma = (each[int(node[i] == node[j])] for each in (RATE, SIGMA))
+            term = K[node[i], node[j]] * rate * np.exp(-rate * (t[j] - t[i]))
+            if xy is not None:
+                term *= np.exp(-((xy[j] - xy[i]) ** 2).sum() / (2 * sigma**2)) / (2 * np.pi * sigma**2)
+            intensity += term
+        children = sum(K[node[j], v] * (1 - np.exp(-RATE[int(v == node[j])] * (END - t[j]))) for v in range(3))
+        value *= intensity * np.exp(-children)
+    return value
+
+
+@pytest.mark.parametrize("spatial", [True, False])
+def test_draws_and_probabilities_follow_the_exact_posterior(spatial):
+    rng = np.random.default_rng(0)
+    t, xy = np.sort(rng.uniform(0, END, len(NODE))), rng.normal(0, 0.15, (len(NODE), 2)) if spatial else None
+    background = rng.uniform(0.02, 0.3, (len(NODE), 3))
+    exact = np.zeros((3,) * len(UNKNOWN))
+    for guess in product(range(3), repeat=len(UNKNOWN)):
+        node = NODE.copy()
+        node[UNKNOWN] = guess
+        exact[guess] = likelihood(node, t, xy, background)
+    exact /= exact.sum()
+
+    events = mstpp.Events.from_arrays(t, xy, nodes=range(3), window=(0, END))
+    events.node[:] = NODE
+    kernels = [Product(Exponential(r), Gaussian(s) if spatial else None) for r, s in zip(RATE, SIGMA, strict=True)]
+    dispersal = Dispersal(tuple(kernels), Support(50.0, 5.0 if spatial else None))
+    base = background[np.arange(len(NODE)), NODE]
+    posterior = label_posterior(events, K, dispersal, base, background[UNKNOWN], memory=10**9)
+    nodes, probabilities = map(np.array, zip(*islice(posterior.sweeps(rng), 4000), strict=True))
+
+    margins = [np.moveaxis(exact, k, 0).reshape(3, -1).sum(axis=1) for k in range(len(UNKNOWN))]
+    assert probabilities.mean(axis=0) == pytest.approx(np.array(margins), abs=0.03)
+    first_two = np.bincount(3 * nodes[:, UNKNOWN[0]] + nodes[:, UNKNOWN[1]], minlength=9) / len(nodes)
+    assert first_two == pytest.approx(exact.reshape(9, -1).sum(axis=1), abs=0.03)
+    assert (nodes[:, NODE >= 0] == NODE[NODE >= 0]).all()
