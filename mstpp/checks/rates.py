@@ -10,7 +10,7 @@ from scipy import sparse
 from mstpp._core.arrays import Array, batches, ranges
 from mstpp.errors import InputError
 from mstpp.events import Events
-from mstpp.events.dates import to_days
+from mstpp.events.dates import iso_days, to_days
 from mstpp.fitting.result import Fit
 from mstpp.kernels.joint import JointKernel
 from mstpp.pairs.support import Support
@@ -74,7 +74,8 @@ def as_times(events: Events, t: Any) -> Array:
         dates = pd.to_datetime(values, errors="coerce", format="ISO8601")
         if dates.tz is not None:
             raise InputError(f"{t!r} has a time zone. Give times without one, as events.to_frame() shows them.")
-        values = to_days(dates.to_numpy())
+        # pandas 2 holds nothing before 1677.
+        values = to_days(dates.to_numpy()) if dates.notna().all() else iso_days(values)
     if values.ndim != 1 or not np.isfinite(values).all():
         raise InputError(f"Times must be finite numbers or dates such as 2024-03-31, in one dimension, but are {t!r}.")
     return values.astype(float)

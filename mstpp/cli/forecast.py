@@ -94,14 +94,12 @@ def _draw(result: "Forecast", path: Path) -> None:
 
 
 def _show(result: "Forecast") -> None:
-    import pandas as pd
-
     from mstpp.events.dates import to_dates
     from mstpp.events.units import format_distance
     from mstpp.plots.shared import label_text
 
     start, end = (
-        f"{pd.Timestamp(to_dates(edge, 's')[()]):%Y-%m-%d %H:%M}" if result.events.dates else f"{edge:.8g}"
+        str(to_dates(edge, "s").astype("M8[m]")).replace("T", " ") if result.events.dates else f"{edge:.8g}"
         for edge in result.window
     )
     interval = f"{100 * result.level:g}% interval {result.lower:,.0f} to {result.upper:,.0f}"

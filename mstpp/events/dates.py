@@ -19,3 +19,11 @@ def to_dates(days: ArrayLike, unit: Literal["s", "ms", "us"] = "ms") -> Array:
 def to_days(dates: ArrayLike) -> Array:
     """Return NumPy dates as days since 1970, with NaN for a missing one."""
     return (np.asarray(dates, "datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "D")
+
+
+def iso_days(dates: ArrayLike) -> Array:
+    """Return dates such as 1348-01-25T16:00 as days since 1970, or all NaN if any is written in another way."""
+    try:
+        return to_days(dates)
+    except ValueError:
+        return np.full(np.shape(dates), np.nan)

@@ -44,7 +44,11 @@ def _cells(column: pd.Series) -> list[str]:
             cells[k] = ""
         return cells
     if column.dtype.kind == "M":
-        return column.astype(str).where(column.notna(), "").tolist()
+        written = column.astype(str).where(column.notna(), "")
+        if (column.dt.year < 1000).any():
+            # pandas 2 writes the year 79 with two digits, which would be read back as 1979.
+            written = written.str.replace(r"^\d+", lambda year: year[0].zfill(4), regex=True)
+        return written.tolist()
     codes, distinct = pd.factorize(column)
     return np.array([*map(_cell, distinct), ""], object)[codes].tolist()
 
