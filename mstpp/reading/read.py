@@ -227,7 +227,7 @@ def _retyped(column: pd.Series) -> pd.Series:
     if not pd.api.types.is_string_dtype(column):
         return column
     for cells in (column.iloc[:100], column):
-        if not cells.str.fullmatch(r"(-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+]?[0-9]+)?)?").fillna(True).all():
+        if not cells.str.fullmatch(r"(-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?)?").fillna(True).all():
             return column
     return pd.to_numeric(column.where(column != ""))
 
