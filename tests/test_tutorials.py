@@ -69,8 +69,15 @@ def test_crime_types(follow):
 
 def test_retaliation(follow):
     found = follow("retaliation.md")
+    right = found["by_sureness"]["mean"]
+    assert right.iloc[0] < 0.4 and right.iloc[-1] > 0.75
+    kept, dropped = (found[name].K.toarray()[[1, 4], [4, 1]].mean() for name in ("fit", "dropped"))
+    assert kept == pytest.approx(0.5, rel=0.2) and dropped < 0.85 * kept
+    for folder in ("near", "answers"):
+        nearest = json.loads(Path(folder, "summary.json").read_text())["clear_cells"][0]
+        assert nearest["distance_from"] == nearest["lag_from"] == 0
     first = found["found"].table.iloc[0]
     assert (first.pattern, {first.a, first.b}) == ("retaliation", {"B", "E"})
     assert found["z"]["degree"]["feed_forward"] > 10 and abs(found["z"]["model"]["feed_forward"]) < 3
     written = {path.name for path in Path("feud").iterdir()}
-    assert written >= {"declustered.csv", "event_network.graphml", "patterns.csv", "motifs.csv", "motifs.png"}
+    assert written >= {"attribution.csv", "declustered.csv", "event_network.graphml", "patterns.csv", "motifs.png"}

@@ -51,11 +51,12 @@ def findings(result: NearRepeat) -> list[str]:
     row, column = divmod(strongest, len(lags))
     pairs, expected, ratio = table.iloc[strongest][["pairs", "expected", "ratio"]]
     units = _units(result)
+    spans = [_with_unit(span, unit) for span, unit in zip((distances[row], lags[column]), units, strict=True)]
     times = f", which is {ratio:.2f} times as many" if np.isfinite(ratio) else ""
     extra = (table["pairs"] - table["expected"])[clear].sum()
     return [
         f"{_subject(result)} more often than chance gives ({overall}).",
-        f"The excess is strongest {distances[row]}{units[0]} and {lags[column]}{units[1]} apart: {int(pairs):,} pairs, "
+        f"The excess is strongest {spans[0]} and {spans[1]} apart: {int(pairs):,} pairs, "
         f"where chance gives {number(expected)}{times}.",
         f"{clear.sum():,} of the {len(table):,} cells stand{'s' * int(clear.sum() == 1)} out, with about "
         f"{round(extra):,} more pairs than chance gives among {len(result.events):,} events.",
@@ -65,6 +66,10 @@ def findings(result: NearRepeat) -> list[str]:
 def _units(result: NearRepeat) -> tuple[str, str]:
     """Return the units of distance and of time, where the bands' names have none."""
     return "" if result.events.projection else " map units", "" if result.events.dates else " time units"
+
+
+def _with_unit(span: str, unit: str) -> str:
+    return span + (unit.removesuffix("s") if span == "under 1" else unit)
 
 
 def _subject(result: NearRepeat) -> str:
