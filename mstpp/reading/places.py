@@ -1,6 +1,7 @@
 """Coordinates: whether they are degrees, and which are placeholders or lone far-off points."""
 
 import re
+import shlex
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -81,6 +82,10 @@ def read_places(first: pd.Series, second: pd.Series, degrees: bool, crs: str | N
         x, y = _points(first, degrees)
     else:
         x, y = parse_numbers(first, decimal), parse_numbers(second, decimal)
+    # No option can exchange the two halves of one column, and a latitude past 90 leaves no doubt.
+    turned = first is second and degrees and np.mean(np.abs(y) > 90) > np.mean(np.abs(y) <= 90) and _fit_latitudes(x)
+    if turned:
+        x, y = y, x
     places = Places(x, y, degrees)
     if crs is not None and crs.lower() == "planar":
         places.degrees = False
@@ -100,8 +105,23 @@ def read_places(first: pd.Series, second: pd.Series, degrees: bool, crs: str | N
         )  # fmt: skip
         raise InputError(f"Columns {names} are not longitude and latitude: row {k} has {x[k]:g} and {y[k]:g}. {advice}")
     if places.degrees and known.any() and np.median(places.y[known]) < _ANTARCTIC:
-        places.warnings.append(f"Columns {names} put the events in Antarctica. If they are not, swap --lat and --lon.")
+        advice = _other_order(first) if first is second else "swap --lat and --lon"
+        places.warnings.append(f"The places in {names} put the events in Antarctica. If they are not, {advice}.")
+    if turned:
+        places.notes.append(f"The points in {names} have latitude and longitude in the unusual order, and are read so.")
     return places
+
+
+def _fit_latitudes(values: Array) -> bool:
+    return bool(np.nanmedian(np.abs(values)) <= 90)
+
+
+def _other_order(points: pd.Series) -> str:
+    """Return how to have a column of whole points read the other way round."""
+    if points.astype(str).str.contains("POINT", case=False).any():
+        return "write each as POINT (longitude latitude)"
+    name = shlex.quote(str(points.name))
+    return f"read the longitude first with --x {name} --y {name} --crs degrees"
 
 
 def _judge(places: Places, names: str) -> None:

@@ -77,7 +77,11 @@ class Rows:
         if not self.keep.any():
             reasons = "; ".join(f"{count:,} {reason}" for reason, count in self.dropped.items())
             placeless = any(reason.endswith("location") for reason in self.dropped)
-            advice = "Check the columns and the selection" + ", or fit time alone with --no-space" * placeless
+            advice = "Check the columns and the selection"
+            if placeless:
+                advice += ", or fit time alone with --no-space"
+            elif "missing node" in self.dropped:
+                advice += ", or make one node with --node none"
             raise InputError(f"No events are left of the {len(self.keep):,} rows ({reasons}). {advice}.")
 
 

@@ -32,6 +32,7 @@ def test_many_users_whose_first_rows_all_differ():
         {"agency": NODE},
         {"LSOA code": NODE},
         {"area_code": NODE},
+        {"incident_number": NODE},
         {"type": NODE, "class": NODE[::-1].to_numpy()},
     ],
     ids=lambda columns: next(iter(columns)),

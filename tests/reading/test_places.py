@@ -192,3 +192,11 @@ def test_a_second_file_shares_the_plane_and_the_nodes():
     second = read(CLEAN[NODE == "NA"], like=first)
     assert second.nodes == first.nodes
     np.testing.assert_array_equal(second.xy, first.xy[first.labels[first.node] == "NA"])
+
+
+@pytest.mark.parametrize("form", ["({lon}, {lat})", "POINT ({lat} {lon})"])
+def test_points_in_the_other_order_where_only_that_is_on_the_earth(form):
+    events = read({"time": TIME, "spot": [form.format(lat=a, lon=b - 30) for a, b in zip(LAT, LON, strict=True)]})
+    found = events.to_frame().sort_values("row")
+    np.testing.assert_allclose(found[["lat", "lon"]], np.c_[LAT, LON - 30], rtol=0, atol=1e-7)
+    assert "unusual order" in events.notes[0]

@@ -16,6 +16,7 @@ from mstpp.reading.values.vocabulary import (
     NODE_RANK,
     is_vague_node,
     node_rank,
+    numbers_records,
 )
 
 # Columns that identify events repeat a little, as when one incident has several offences. Distinct values must be
@@ -99,7 +100,7 @@ class NodeGuesser:
         header = words(self.source.names[c])
         # Without places, districts are the natural nodes. With them, a district only says again where an event was.
         unfit = header & BOOKKEEPING_WORDS or (self.placed and header & AREA_WORDS) or self._is_catalogue
-        return self.kinds[c] == "text" and not unfit
+        return self.kinds[c] == "text" and not unfit and not numbers_records(self.source.names[c])
 
     def _is_measurement(self, c: int) -> bool:
         return self.kinds[c] == "number" and has_fractions(self.source.sample[c])

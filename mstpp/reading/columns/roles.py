@@ -48,6 +48,8 @@ def find_column(source: Source, wanted: Hashable, flag: str) -> int:
             found = [c for c, name in enumerate(source.names) if same(name) == same(text) and same(text)]
             if found and not text.startswith("-"):
                 return source.only(found, flag, f"Several columns are called {text!r}")
+    # Messages call a column "3 (date)" where its name is not its own.
+    text = re.sub(r"^([0-9]+) \(.*\)$", r"\1", text)
     if re.fullmatch(r"[0-9]{1,9}", text) and int(text) < len(source.names):
         return int(text)
     raise InputError(f"{source.name} has no column {text!r} (given for {flag}). {_listing(source)}")

@@ -13,7 +13,8 @@ from mstpp.reading.times.clocks import is_half
 from mstpp.reading.times.counts import EPOCHS, size_says
 from mstpp.reading.times.dates import DAY, parse_dates
 from mstpp.reading.times.digits import read_year_first
-from mstpp.reading.values.cells import words
+from mstpp.reading.times.periods import written_period
+from mstpp.reading.values.cells import tokens, words
 from mstpp.reading.values.numbers import parse_numbers
 from mstpp.reading.values.vocabulary import (
     CLOCK_WORDS,
@@ -23,12 +24,19 @@ from mstpp.reading.values.vocabulary import (
     WEEK_WORDS,
     YEAR_MONTH_WORDS,
     Part,
+    Period,
+    is_bare_day,
+    period_named,
     says_when_it_happened,
     time_rank,
 )
 
 _ELAPSED = {"day", "days", "seconds", "hours"}
 _FRACTIONS = {"ms", "msec", "millisecond", "milliseconds", "microsecond", "microseconds"}
+_ZONES = {"tz", "timezone", "utcoffset", "gmtoffset", "tzoffset", "timezoneoffset"}
+_WEEKDAYS = {"day", "weekday", "dayofweek", "dow"}
+# Numbers can be dates from these sizes up: as days since a program's origin, and as digits such as 240315.
+_LEAST_DAY_COUNT, _LEAST_DIGITS_DATE = 10_000, 100_000
 _LENGTHS = {"duration", "elapsed", "length", "response", "wait", "delay"}
 
 
@@ -56,8 +64,12 @@ class TimeGuesser:
             return split
         if not ranks:
             ranks = dict.fromkeys(self._last_resorts(), 0)
+        if not ranks and (counted := self._year_and_period(Period.DAY) or self._year_and_period(Period.WEEK)):
+            return counted
         if not ranks and len(months := self._parts(Part.YEAR, set())) == 2:
             return months
+        if not ranks and (counted := self._year_and_period(Period.QUARTER)):
+            return counted
         if (chosen := self.source.best(ranks, "--time", "time")) is None:
             return ()
         found = columns.get(chosen, (chosen,))
@@ -78,12 +90,12 @@ class TimeGuesser:
             whole = shlex.quote(",".join(map(describe, (*time, *finer))))
             listed = ", ".join(map(describe, finer))
             self.source.notes.append(f"The times leave out {listed}. If that is part of the time: --time {whole}")
-        free = [c for c in self._of("number") if c not in (*time, *finer)]
+        free = [c for c in self.kinds if c not in (*time, *finer)]
         if stray := [c for c in free if self._is_stray_part(c, (*time, *finer))]:
             listed = ", ".join(map(describe, stray))
             self.source.notes.append(
                 f"The times leave out {listed}. If that is part of the time, join the parts in one column, "
-                "as 2024-03-15 14:05:30.25."
+                "as 2024-03-15 14:05:30.25-05:00."
             )
         return [*finer, *stray]
 
@@ -110,6 +122,10 @@ class TimeGuesser:
             return Part.DAY if self._is_day(parts[0]) else None
         if any(self.kinds[c] != "number" or words(self.source.names[c]) & CLOCK_WORDS for c in parts[2:]):
             return None
+        second = self.source.names[parts[1]]
+        if period_named(second) or is_bare_day(second):
+            whole_days = period_named(second) in (Period.DAY, None)
+            return Part(min(len(parts), Part.SECOND)) if whole_days else None
         if self.kinds[parts[0]] != "date" and not self._is_day(parts[0]):
             return Part(min(len(parts) - 1, Part.SECOND))
         hourly = words(self.source.names[parts[1]]) & PART_NAMES[Part.HOUR]
@@ -118,11 +134,27 @@ class TimeGuesser:
     def _is_stray_part(self, c: int, time: Sequence[int]) -> bool:
         """Return whether a column is named as a part of the time, but one that --time cannot add to `time`."""
         header, part = words(self.source.names[c]), self._last_part(time)
-        if len(time) == 1 and self.kinds[time[0]] == "number" and words(self.source.names[time[0]]) <= _ELAPSED:
-            # Days may be counted anew in each year or month.
-            return bool(header) and header <= PART_NAMES[Part.YEAR] | PART_NAMES[Part.MONTH]
-        names = _FRACTIONS.union(*PART_NAMES[max(Part.HOUR, part + 1) :]) - _ELAPSED if part is not None else set()
-        return bool(header) and header <= names
+        if "".join(tokens(self.source.names[c])) in _ZONES:
+            # One zone for all rows shifts every time alike.
+            return self.source.sample[c].nunique() > 1
+        if self.kinds[c] != "number" or not header:
+            return False
+        if len(time) == 1 and self._is_plain_count(time[0]):
+            # The count may start anew in each year, month or day.
+            coarser = YEAR_MONTH_WORDS.union(*PART_NAMES[: Part.HOUR]) - {"period"}
+            return bool(header & coarser) and header <= coarser | words(self.source.names[time[0]])
+        if len(time) == 2 and period_named(self.source.names[time[1]]) is Period.WEEK:
+            return "".join(tokens(self.source.names[c])) in _WEEKDAYS
+        finer = PART_NAMES[max(Part.HOUR, part + 1) :] if part is not None else ()
+        return header <= _FRACTIONS.union(*finer) - _ELAPSED
+
+    def _is_plain_count(self, c: int) -> bool:
+        """Return whether a column holds numbers that are too small to be dates, such as the seconds of a day."""
+        if self.kinds[c] != "number":
+            return False
+        values = parse_numbers(self.source.sample[c], ".")
+        limit = _LEAST_DAY_COUNT if words(self.source.names[c]) & DATE_WORDS else _LEAST_DIGITS_DATE
+        return bool(np.nanmedian(values) < limit) and size_says(values) is None
 
     def _fits_minutes(self, c: int) -> bool:
         if self.kinds.get(c) != "number":
@@ -139,7 +171,8 @@ class TimeGuesser:
         numbers = {c: parse_numbers(self.source.sample[c], ".") for c in self._of("number")}
         periods = PART_NAMES[Part.MONTH] | YEAR_MONTH_WORDS | WEEK_WORDS
         return (
-            [c for c in numbers if header[c] & periods and read_year_first(numbers[c], self.source.names[c])]
+            [c for c in self._of("text") if written_period(self.source.sample[c])]
+            or [c for c in numbers if header[c] & periods and read_year_first(numbers[c], self.source.names[c])]
             or [c for c in numbers if len(header[c] - {"t"}) == 1 and header[c] & (_ELAPSED | {"mjd"})]
             # Under a header, numbers of this size are more likely ids.
             or [c for c in numbers if not self.source.named and size_says(numbers[c]) in EPOCHS]
@@ -172,17 +205,36 @@ class TimeGuesser:
 
     def _split(self) -> tuple[int, ...]:
         parts = self._parts(Part.YEAR, set())
-        return () if len(parts) < 3 or self.kinds[parts[2]] != "number" else self._with_clock(parts, 3)
+        if len(parts) >= 3 and self.kinds[parts[2]] == "number":
+            return self._with_clock(parts, 3, self._qualifiers(parts[0]))
+        months = [c for c in self.kinds if words(self.source.names[c]) & YEAR_MONTH_WORDS and self._whole_months(c)]
+        months = [c for c in months if time_rank(self.source.names[c]) >= 0]
+        return (months[0], *days) if len(months) == 1 and (days := self._from_the_day(months[0])) else ()
 
-    def _with_clock(self, parts: tuple[int, ...], dated: int) -> tuple[int, ...]:
+    def _year_and_period(self, period: Period) -> tuple[int, ...]:
+        """Return a year and the column that counts `period` within it, and after a day any finer parts."""
+        year = self._parts(Part.YEAR, set())[:1]
+        counts = [c for c in self._of("number") if period_named(self.source.names[c]) is period and c not in year]
+        if not year or len(counts) != 1:
+            return ()
+        parts = (*year, *counts)
+        if period is not Period.DAY:
+            return parts
+        return self._with_clock((*parts, *self._parts(Part.HOUR, set(), counts[0])), 2, self._qualifiers(year[0]))
+
+    def _qualifiers(self, year: int) -> set[str]:
+        """Return the words, such as "begin", that a year's header shares with the other parts of its time."""
+        return words(self.source.names[year]) - PART_NAMES[Part.YEAR] - YEAR_MONTH_WORDS
+
+    def _with_clock(self, parts: tuple[int, ...], dated: int, qualifiers: set[str]) -> tuple[int, ...]:
         """Complete parts, of which the first `dated` give the date, with a time of day and its AM or PM."""
-        parts = parts if len(parts) > dated else (*parts, *self._clocks(set(), parts)[:1])
+        parts = parts if len(parts) > dated else (*parts, *self._clocks(qualifiers, parts)[:1])
         return (*parts, *self._half()) if len(parts) > dated else parts
 
     def _from_the_day(self, month: int) -> tuple[int, ...]:
         """Return the day and any finer parts that go with a column of years and months."""
-        parts = self._parts(Part.DAY, words(self.source.names[month]) - YEAR_MONTH_WORDS, month, used=(month,))
-        return self._with_clock(parts, 1) if parts and self.kinds[parts[0]] == "number" else ()
+        parts = self._parts(Part.DAY, self._qualifiers(month), month, used=(month,))
+        return self._with_clock(parts, 1, self._qualifiers(month)) if parts and self.kinds[parts[0]] == "number" else ()
 
     def _whole_months(self, c: int) -> bool:
         cells = self.source.sample[c].astype(str)

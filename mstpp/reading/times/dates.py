@@ -41,6 +41,11 @@ class Stamps:
     swapped: int = 0
     short_years: tuple[float, float] | None = None
 
+    @classmethod
+    def of_days(cls, date: Array) -> "Stamps":
+        """Return dates that have no time of day or zone."""
+        return cls(date, *np.full((2, len(date)), np.nan))
+
 
 def parse_dates(column: pd.Series, order: str | None = None) -> Stamps:
     """Return the parts of each cell. Without `order`, the cells must leave only one order possible."""

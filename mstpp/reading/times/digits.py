@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from mstpp._core.arrays import Array, spread
-from mstpp.reading.times.dates import DAY, ORDERS, Stamps, midnight, parse_dates, since_midnight
+from mstpp.reading.times.dates import ORDERS, Stamps, midnight, parse_dates, since_midnight
+from mstpp.reading.times.periods import period_start
 from mstpp.reading.values.cells import words
-from mstpp.reading.values.vocabulary import DATE_WORDS, WEEK_WORDS
+from mstpp.reading.values.vocabulary import DATE_WORDS, WEEK_WORDS, Period
 
 _YEARS = (1900, 2099)
 # Plain numbers fit a calendar at most half of the time. The rest allows for placeholders.
@@ -28,13 +29,13 @@ def read_year_first(values: Array, name: str) -> tuple[Stamps, str] | None:
     year, rest = np.divmod(values, 10 ** (digits - 4))
     clock, header = np.zeros(len(values)), words(name)
     if digits == 6 and (header & WEEK_WORDS or _are_weeks(known)):
-        date, form = _monday(year, rest), "years and ISO weeks"
+        date, form = period_start(year, rest, Period.WEEK), "years and ISO weeks"
     elif digits == 6:
         date, form = midnight(year, rest, np.ones(len(year))), "years and months"
     elif digits == 7:
         if not header & DATE_WORDS and _runs(known, 3) < _RUNS:
             return None
-        date, form = _day_of_year(year, rest), "years and days of the year"
+        date, form = period_start(year, rest, Period.DAY), "years and days of the year"
     else:
         full = rest * 10 ** (14 - digits)
         clock = since_midnight(full // 1e4 % 100, full // 100 % 100, full % 100)
@@ -78,17 +79,3 @@ def _are_weeks(known: Array) -> bool:
     """Weeks run past any day of a month, stop at 53, and start again with the next year."""
     week = known % 100
     return bool(week.min() >= 1 and 31 < week.max() <= 53 and len(np.unique(known // 100)) > 1)
-
-
-def _day_of_year(year: Array, day: Array) -> Array:
-    one = np.ones(len(year))
-    date = midnight(year, one, one) + (day - 1) * DAY
-    return np.where((day >= 1) & (date < midnight(year + 1, one, one)), date, np.nan)
-
-
-def _monday(year: Array, week: Array) -> Array:
-    """Return the first day of an ISO week, which belongs to the year that holds its Thursday."""
-    one = np.ones(len(year))
-    # Day 0, the first of 1970, was a Thursday.
-    first_thursday = 1 + (-midnight(year, one, one) / DAY) % 7
-    return _day_of_year(year, first_thursday + 7 * (week - 1)) - 3 * DAY

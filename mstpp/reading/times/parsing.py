@@ -16,7 +16,8 @@ from mstpp.reading.times.clocks import lacks_half, read_clock
 from mstpp.reading.times.counts import COUNTS, future_warning, guess_count, serials_as_text, size_says
 from mstpp.reading.times.dates import DAY, ORDERS, Stamps, parse_dates
 from mstpp.reading.times.digits import read_year_first, with_slashes
-from mstpp.reading.times.parts import in_order, read_date, with_day
+from mstpp.reading.times.parts import in_order, read_date, read_in_year, with_day
+from mstpp.reading.times.periods import read_periods, written_period
 from mstpp.reading.times.years import century_note
 from mstpp.reading.values.cells import kind_of
 from mstpp.reading.values.numbers import is_number, parse_numbers
@@ -51,8 +52,10 @@ class TimeReader:
     def read(self, columns: Sequence[pd.Series]) -> Array:
         """Return days since 1970, or plain numbers if `dates` ends up false; NaN where a row has no time."""
         columns = in_order(columns)
-        if (date := read_date(columns, self.decimal, self.notes)) is not None:
-            stamps, rest = Stamps(date, *np.full((2, len(date)), np.nan)), columns[3:]
+        if (date := read_in_year(columns, self.decimal, self.notes)) is not None:
+            stamps, rest = Stamps.of_days(date), columns[2:]
+        elif (date := read_date(columns, self.decimal, self.notes)) is not None:
+            stamps, rest = Stamps.of_days(date), columns[3:]
         else:
             found, rest = self._column(columns[0]), columns[1:]
             if isinstance(found, np.ndarray):
@@ -111,6 +114,8 @@ class TimeReader:
         kind = kind_of(column)
         if kind == "clock":
             raise InputError(f"Column {column.name!r} holds times of day without dates. Name both: --time DATE,TIME.")
+        if kind == "text" and (period := written_period(column)):
+            return Stamps.of_days(read_periods(column, period))
         if kind != "number":
             return self._written(column)
         values = parse_numbers(column, self.decimal)

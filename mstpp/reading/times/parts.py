@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from mstpp._core.arrays import Array
+from mstpp.errors import InputError
 from mstpp.reading.times.dates import DAY, midnight
+from mstpp.reading.times.periods import period_start
 from mstpp.reading.times.years import century_note, with_century
 from mstpp.reading.values.cells import kind_of
 from mstpp.reading.values.numbers import parse_numbers
 from mstpp.reading.values.patterns import month_number
-from mstpp.reading.values.vocabulary import Part, part_named
+from mstpp.reading.values.vocabulary import Part, Period, is_bare_day, part_named, period_named
 
 _LAST_YEAR = 9999
 # What files write for a year that is not known. These say nothing about how the other years are written.
@@ -23,7 +25,7 @@ def in_order(columns: Sequence[pd.Series]) -> list[pd.Series]:
     if len(columns) == 2 and kind_of(columns[0]) == "clock":
         return [columns[1], columns[0]]
     parts = [part_named(str(column.name)) for column in columns]
-    if parts == [Part.MONTH, Part.YEAR]:
+    if parts == [Part.MONTH, Part.YEAR] or (parts[1:] == [Part.YEAR] and period_named(str(columns[0].name))):
         return [columns[1], columns[0]]
     date = [parts.index(part) for part in (Part.YEAR, Part.MONTH, Part.DAY) if part in parts]
     if len(date) < 3:
@@ -43,14 +45,35 @@ def read_date(columns: Sequence[pd.Series], decimal: str | None, notes: list[str
     year, month = parse_numbers(columns[0], decimal), _months(columns[1])
     if not np.isfinite(year).any() or np.nanmedian(year) > _LAST_YEAR:
         return None
-    if len(columns) == 2 and part_named(str(columns[1].name)) is None and not _are_years_and_months(year, month):
-        return None
+    if len(columns) == 2 and part_named(str(columns[1].name)) is None:
+        if not _are_years_and_months(year, month):
+            return None
+        notes.append(f"Column {columns[1].name!r} is read as months.")
     if (year % 1 > 0).any():
         notes.append(f"Column {columns[0].name!r} holds decimal years. Only their whole part is used.")
         # The last days of December can be rounded up to the next year.
         year = np.floor(year) - ((year % 1 == 0) & (month == 12))
     day = parse_numbers(columns[2]) if len(columns) > 2 else np.ones(len(year))
     return midnight(_in_full(year, columns[0].name, notes), month, day, first_year=-_LAST_YEAR)
+
+
+def read_in_year(columns: Sequence[pd.Series], decimal: str | None, notes: list[str]) -> Array | None:
+    """Return the dates, if the columns start with a year and its quarter, week or day."""
+    if len(columns) < 2 or {kind_of(column) for column in columns[:2]} != {"number"}:
+        return None
+    name = str(columns[1].name)
+    period = period_named(name) or (Period.DAY if is_bare_day(name) else None)
+    if period is None:
+        return None
+    year, number = (parse_numbers(column, decimal) for column in columns[:2])
+    least_year = 0 if part_named(str(columns[0].name)) is Part.YEAR else 1000
+    # Bare days that stop at 31 belong to a month that is missing.
+    if not least_year <= np.nanmedian(year) <= _LAST_YEAR or not (period_named(name) or (number > 31).any()):
+        return None
+    if period is not Period.DAY and len(columns) > 2:
+        raise InputError(f"Column {name!r} counts {period}, which take no further part. Give --time the first two.")
+    notes.append(f"Column {name!r} is read as {period}.")
+    return period_start(_in_full(year, columns[0].name, notes), number, period)
 
 
 def with_day(date: Array, day: pd.Series) -> Array | None:

@@ -1,6 +1,6 @@
 """The headers that people give to who, when and where. A higher rank is a better claim to the role."""
 
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 
 from mstpp.reading.values.cells import tokens
 
@@ -13,6 +13,14 @@ class Part(IntEnum):
     """The parts of a time, from the largest to the smallest."""
 
     YEAR, MONTH, DAY, HOUR, MINUTE, SECOND = range(6)
+
+
+class Period(StrEnum):
+    """What can be counted from the start of a year in place of its months."""
+
+    QUARTER = "quarters"
+    WEEK = "ISO weeks"
+    DAY = "days of the year"
 
 
 NODE_RANK = 4
@@ -34,6 +42,8 @@ AREA_WORDS = _set(
     "area district beat ward precinct tract block zone sector region borough county city town state province country "
     "municipality neighborhood neighbourhood address street location place"
 )
+_RECORDS = _set("incident event case report record call complaint crime offense offence object row")
+_NUMBERS = _set("id no nr num number ref reference key")
 _SUBJECTS = _set("primary event crime crm offense offence ofns incident complaint call cd id")
 _TIMES = _set("t time timestamp datetime ts when times zeit hora heure epoch unixtime")
 _DATES = _set("date dates datum fecha dt")
@@ -46,6 +56,11 @@ _REPORTING = _set(
 CLOCK_WORDS = _set("time tm hhmm hrmn hora heure zeit uhrzeit")
 DATE_WORDS = _DATES | {"day", "data"}
 WEEK_WORDS = _set("week wk epiweek yearweek yyyyww isoweek")
+_PERIODS = {
+    Period.QUARTER: _set("quarter qtr quartal trimestre"),
+    Period.WEEK: WEEK_WORDS | _set("weekofyear weeknumber weekno weeknum woy mmwrweek woche kw semaine semana"),
+    Period.DAY: _set("doy yday jday dayofyear julianday julday ordinalday"),
+}
 YEAR_MONTH_WORDS = _set("yyyymm yearmonth ym period")
 PART_NAMES = (
     _set("year yr yyyy iyear jahr an annee ano anio"),
@@ -89,6 +104,24 @@ def is_vague_node(name: str) -> bool:
 def part_named(name: str) -> Part | None:
     """Return the largest part of a time that a header names."""
     return next((part for part in Part if PART_NAMES[part] & set(tokens(name))), None)
+
+
+def period_named(name: str) -> Period | None:
+    """Return the period that a header counts within a year."""
+    joined = "".join(word for word in tokens(name) if word not in _BEGINNING)
+    return next((period for period, names in _PERIODS.items() if joined in names), None)
+
+
+def is_bare_day(name: str) -> bool:
+    """Return whether a header says "day", and not of what. "Time of day" is no day."""
+    found = set(tokens(name)) - _BEGINNING
+    return bool(found) and found <= PART_NAMES[Part.DAY]
+
+
+def numbers_records(name: str) -> bool:
+    """Return whether a header, such as "incident_number", says that its column identifies events."""
+    found = set(tokens(name))
+    return bool(found & _RECORDS and found & _NUMBERS)
 
 
 def says_when_it_happened(name: str) -> bool:
