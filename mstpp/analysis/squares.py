@@ -1,4 +1,4 @@
-"""Group points into places: exact points, squares of a given side, or squares that hold a given crowd."""
+"""Group points into places: exact points or squares, and the side at which squares hold a given crowd."""
 
 import numpy as np
 import pandas as pd
@@ -8,9 +8,9 @@ from mstpp._core.arrays import Array, bounds, largest
 _LEVELS = 30
 
 
-def cells(xy: Array, side: float) -> Array:
-    """Number the square that holds each point, or with a side of 0 the point itself."""
-    points = np.floor((xy - bounds(xy)[0]) / side) if side else xy
+def cells(xy: Array, side: float, shift: float = 0.0) -> Array:
+    """Number each point's square, on a grid moved by `shift` squares; or with a side of 0, the point itself."""
+    points = np.floor((xy - bounds(xy)[0]) / side + shift) if side else xy
     return pd.factorize(points[:, 0] + 1j * points[:, 1])[0]
 
 
@@ -20,21 +20,14 @@ def mostly_repeated(xy: Array) -> bool:
     return _crowd(_sizes(np.sort(xy[:, 0]))) > 1 and _crowd(np.bincount(cells(xy, 0))) > 1
 
 
-def squares(xy: Array, crowd: int) -> Array:
-    """Number each point's square, on the finest grid where the median point is one of `crowd` in its own."""
+def crowded_side(xy: Array, crowd: int) -> float:
+    """Halve a square round all points while the median point stays one of `crowd` in its own, and return the side."""
     low, high = bounds(xy)
-    side = 1.001 * float((high - low).max()) / 2**_LEVELS or 1.0
+    finest = 1.001 * float((high - low).max()) / 2**_LEVELS or 1.0
     # In Z-order, each square of each grid is one run, so a single sort serves them all.
-    code = _spaced((xy[:, 0] - low[0]) / side) | _spaced((xy[:, 1] - low[1]) / side) << 1
-    order = np.argsort(code)
-    code = code[order]
-
-    def sizes(level: int) -> Array:
-        return _sizes(code >> 2 * (_LEVELS - level))
-
-    chosen, square = sizes(largest(lambda level: _crowd(sizes(level)) >= crowd, 0, _LEVELS)), np.empty(len(xy), int)
-    square[order] = np.repeat(np.arange(len(chosen)), chosen)
-    return square
+    code = np.sort(_spaced((xy[:, 0] - low[0]) / finest) | _spaced((xy[:, 1] - low[1]) / finest) << 1)
+    halvings = largest(lambda level: _crowd(_sizes(code >> 2 * (_LEVELS - level))) >= crowd, 0, _LEVELS)
+    return finest * 2 ** (_LEVELS - halvings)
 
 
 def _spaced(values: Array) -> Array:

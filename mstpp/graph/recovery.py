@@ -77,7 +77,7 @@ def edge_recovery(
     if unknown not in ("warn", "ignore", "raise"):
         raise InputError(f"unknown must be warn, ignore or raise, but it is {unknown!r}.")
     matrix, labels = _score_matrix(scores, nodes)
-    true, strangers, left_out = _true_matrix(truth, labels, directed)
+    true, strangers, left_out = true_matrix(truth, labels, directed)
     example = f"such as {strangers[0]!r}, where the nodes are like {labels[0]!r}" if strangers and labels else ""
     matrix, true = without_loops(matrix), without_loops(true)
     if not directed:
@@ -108,12 +108,13 @@ def edge_recovery(
     return Recovery(auc, precision, pairs, true.nnz, left_out, strangers, fpr, tpr, np.append(np.inf, levels))
 
 
-def _is_table(value: Any) -> bool:
+def is_table(value: Any) -> bool:
+    """Say whether this is a table with a row for each edge, and not a labelled matrix."""
     return isinstance(value, pd.DataFrame) and set(value.index) != set(value.columns)
 
 
 def _score_matrix(scores: Any, nodes: Sequence[Hashable] | None) -> tuple[sparse.csr_array, list[Hashable]]:
-    if not _is_table(scores):
+    if not is_table(scores):
         matrix = as_matrix(scores)
         return matrix, labels_of(scores, nodes, matrix.shape[0])
     if nodes is None:
@@ -130,7 +131,7 @@ def _score_matrix(scores: Any, nodes: Sequence[Hashable] | None) -> tuple[sparse
     return as_matrix(matrix.maximum(matrix.T)) if undirected else matrix, labels
 
 
-def _true_matrix(
+def true_matrix(
     truth: Any, labels: list[Hashable], directed: bool
 ) -> tuple[sparse.csr_array, tuple[Hashable, ...], int]:
     """Return the true edges among `labels`, the other nodes that are named, and the number of their edges."""
@@ -154,7 +155,7 @@ def _true_matrix(
 
 
 def _edge_list(truth: Any) -> list[tuple[Any, ...]]:
-    if _is_table(truth):
+    if is_table(truth):
         present = truth[truth["weight"] != 0] if "weight" in truth else truth
         return list(present.iloc[:, list(edge_columns(truth.columns))].itertuples(index=False, name=None))
     if hasattr(truth, "is_directed"):
