@@ -16,7 +16,18 @@ from mstpp.errors import InputError
 
 __all__ = ["main"]
 
-_COMMANDS = ("fit", "simulate", "motifs", "patterns", "near-repeat", "decluster", "forecast", "cox", "unreported")
+_COMMANDS = (
+    "fit",
+    "simulate",
+    "ties",
+    "motifs",
+    "patterns",
+    "near-repeat",
+    "decluster",
+    "forecast",
+    "cox",
+    "unreported",
+)
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
 

@@ -83,7 +83,7 @@ def write_results(
     warnings = [*fit.events.warnings, *fit.warnings, *_truncation(fit), *extra.pop("warnings", ())]
     summary = plain(summary | extra | {"warnings": list(dict.fromkeys(warnings))})
     with stage("report", "checking the fit and making the report"):
-        page = report_html(fit, command=command, summary=summary, communities=communities, seed=seed)
+        page = report_html(fit, command=command, summary=summary, communities=communities, ties=ties, seed=seed)
         (staging / "report.html").write_text(page, encoding="utf-8")
     summary |= {"seconds": times, "command": command, "version": __version__}
     write_json(summary, staging / "summary.json")

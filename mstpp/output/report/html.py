@@ -8,8 +8,9 @@ from importlib import metadata
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from mstpp import __version__
+from mstpp import __version__, analysis
 from mstpp._core.arrays import Seed
 from mstpp.errors import InputError
 from mstpp.fitting.result import Fit
@@ -20,6 +21,7 @@ from mstpp.output.report import text as report_text
 from mstpp.output.report.chains import chains
 from mstpp.output.report.checks import run_checks
 from mstpp.output.report.render import page_file, render
+from mstpp.output.report.ties import ties_section
 
 _SCRIPTS = ("charts.js", "network.js", "table.js", "figures.js", "background.js", "chains.js")
 _LIBRARIES = ("numpy", "scipy", "jax", "pandas")
@@ -32,6 +34,7 @@ def report_html(
     command: str | None = None,
     summary: Mapping[str, Any] | None = None,
     communities: Any = None,
+    ties: pd.DataFrame | None = None,
     seed: Seed = 0,
 ) -> str:
     """Return the page that `mstpp fit` writes as ``report.html``. Save it as UTF-8.
@@ -47,6 +50,8 @@ def report_html(
         The contents of ``summary.json``, for its further warnings and scores.
     communities : (nodes,) int array, optional
         Each node's community, or -1. It colours the network and orders K.
+    ties : DataFrame, optional
+        The table of `analysis.ties`, just as it was returned. By default, the one without known ties.
     seed : int
         For the checks of the fit.
     """
@@ -77,6 +82,7 @@ def report_html(
         test_score=summary.get("test_log_likelihood"),
         posterior=report_posterior.parameters(fit),
         attribution=attribution_section(fit),
+        ties=ties_section(fit, analysis.ties(fit) if ties is None else ties),
         command=command,
         versions={"mstpp": __version__, "Python": platform.python_version()}
         | {name: metadata.version(name) for name in _LIBRARIES},
