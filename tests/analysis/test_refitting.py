@@ -34,3 +34,16 @@ def test_fewer_refits_run_at_once_when_memory_is_tight(fit, budgets, memory, at_
 def test_memory_and_max_parents_reach_the_groups(model, feud, budgets):
     found = analysis.fit_groups(model, feud.events, by=feud.events.t // 75, memory=2.5e9, max_parents=2)
     assert [(fit.memory, fit.max_parents) for fit in found.fits.values()] == [(1.25e9, 2)] * 2
+
+
+def test_a_group_that_its_share_cannot_hold_is_fitted_alone(model, feud, budgets, monkeypatch):
+    fit = mstpp.Hawkes.fit
+
+    def needing_2gb(model, events, **options):
+        if options["memory"] < 2e9:
+            raise mstpp.InputError("Too many pairs.")
+        return fit(model, events, **options)
+
+    monkeypatch.setattr(mstpp.Hawkes, "fit", needing_2gb)
+    found = analysis.fit_groups(model, feud.events, by=feud.events.t // 75, memory=2.5e9)
+    assert (budgets, found.skipped) == ([2.5e9] * 2, {})

@@ -111,7 +111,24 @@ def test_groups_and_topics(table, tmp_path):
     district = np.where(table.x > 0.98, "edge", np.where(table.x < 0.5, "West/1", "east"))
     table.assign(story=table.node.map(words), district=district).drop(columns="node").to_csv(tmp_path / "e.csv")
     out = tmp_path / "out"
-    assert run(tmp_path / "e.csv", "--out", out, "--text", "story", "--topics", 2, "--by", "district", *QUICK) == 0
+    assert (
+        run(
+            tmp_path / "e.csv",
+            "--out",
+            out,
+            "--text",
+            "story",
+            "--topics",
+            2,
+            "--by",
+            "district",
+            *QUICK,
+            "--max-parents",
+            2,
+        )
+        == 0
+    )
+    assert mstpp.load(out / "groups" / "east" / "fit.npz").max_parents == 2
     groups = pd.read_csv(out / "groups.csv")
     assert set(groups.folder) == {"groups/west-1", "groups/east"}
     assert list(summary_of(out)["groups_skipped"]) == ["edge"]
