@@ -16,7 +16,9 @@ import pandas as pd
 from mstpp._core.formulas import unguarded
 from mstpp.errors import InputError
 
-_HEADERS = (("source", "target"), ("from", "to"), ("src", "dst"), ("a", "b"), ("u", "v"))
+_HEADERS: tuple[tuple[str, str], ...] = (("source", "target"), ("from", "to"), ("src", "dst"), ("a", "b"), ("u", "v"))
+# The same reader serves a table of each node's class, such as the nodes.csv of a fit.
+_HEADERS += (("node", "class"), ("node", "community"))
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?")
 _MOST_BYTES = 1 << 30
 

@@ -151,7 +151,7 @@ def read_events(
         pair = [columns[c] for c in roles.place]
         where = read_places(pair[0], pair[1], roles.degrees, crs, table.decimal)
         note_placeless_nodes(rows, where, codes, labels)
-        advice = "Check --x and --y, or --lat and --lon; or fit time alone with --no-space."
+        advice = "Check --x and --y, or --lat and --lon; or use time alone with mstpp fit --no-space."
         rows.drop_unknown(np.isnan(where.x + where.y), pair, "location", advice)
         area = None if region is None else Area.of(region, where.degrees, crs)
         select_places(rows, where, area, like, keep_far)

@@ -79,7 +79,7 @@ class Rows:
             placeless = any(reason.endswith("location") for reason in self.dropped)
             advice = "Check the columns and the selection"
             if placeless:
-                advice += ", or fit time alone with --no-space"
+                advice += ", or use time alone with mstpp fit --no-space"
             elif "missing node" in self.dropped:
                 advice += ", or make one node with --node none"
             raise InputError(f"No events are left of the {len(self.keep):,} rows ({reasons}). {advice}.")

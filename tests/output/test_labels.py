@@ -44,6 +44,21 @@ def test_edges_can_be_read_back(results, name):
     assert found <= set(LABELS) and found & set(FORMULAS)
 
 
+def test_edges_serve_as_a_mask(results, tmp_path, capsys):
+    options = ["--model", "parametric", "--mask", str(results / "edges.csv"), "--out", str(tmp_path)]
+    with pytest.raises(SystemExit) as stopped:
+        main(["fit", str(results.parent / "events.csv"), *options])
+    assert stopped.value.code == 0
+    assert "name other nodes" not in capsys.readouterr().out
+
+
+def test_nodes_serve_as_classes(results):
+    with (results / "nodes.csv").open(newline="", encoding="utf-8") as file:
+        communities = [row["community"] for row in csv.DictReader(file)]
+    found = mstpp.graph.read_edges(results / "nodes.csv")
+    assert set(found.source) == set(LABELS) and found.target.tolist() == communities
+
+
 def test_events_can_be_read_back(results, tmp_path):
     before = mstpp.load(results).events
     mstpp.output.write_csv(before.to_frame(), tmp_path / "events.csv")

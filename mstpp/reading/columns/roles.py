@@ -144,7 +144,7 @@ class _Guesser:
             _, c, other = max(lone)
             raise InputError(
                 f"Column {self.source.describe(c)!r} is one coordinate, but the other is missing: "
-                f"name it with --{other}, or fit time alone with --no-space. {_listing(self.source)}"
+                f"name it with --{other}, or use time alone with mstpp fit --no-space. {_listing(self.source)}"
             )
         if pairs:
             _, degrees, axes, ranks = max(pairs, key=lambda pair: (bool(set(pair[2]) & set(named)), *pair[:2]))
@@ -156,7 +156,8 @@ class _Guesser:
         if not self.source.named and sum(has_fractions(self.source.sample[c]) for c in self.free("number")) >= 2:
             raise InputError(
                 f"The place columns of {self.source.name} cannot be guessed: name them with --lat and --lon, or "
-                f"--x and --y, and the node with --node; or fit time alone with --no-space. {_listing(self.source)}"
+                f"--x and --y, and the node with --node; or use time alone with mstpp fit --no-space. "
+                + _listing(self.source)
             )
         self.source.notes.append(
             "No columns look like a place, so time alone is used. If some are, name them: --lat and --lon, or "
