@@ -16,6 +16,8 @@ from mstpp.analysis.ties.listing import candidates, shortlist
 from mstpp.analysis.ties.places import shared_places
 from mstpp.analysis.ties.terms import product
 from mstpp.errors import InputError, check_count, check_positive
+from mstpp.events import Events
+from mstpp.fitting.attributed import guessed
 from mstpp.graph.matrices import entries
 
 if TYPE_CHECKING:
@@ -72,7 +74,8 @@ def ties(
         `auc`, with `auc_error` and `auc_without_known`.
     """
     _check_settings(known, known_share, per_node, place_size)
-    events = fit.events
+    # A guessed node must not count as a visit or a meeting.
+    events = fit.events.select(~guessed(fit))
     most, overall = (_LISTED_PER_NODE, _LISTED_OVERALL) if per_node is None else (per_node, 0)
     given = None if known is None else read_known(known, events.nodes)
     evidence = gather_evidence(events, fit.K, _sure_either_way(fit), place_size)
@@ -81,7 +84,7 @@ def ties(
         parts = {name: term.at(a, b) for name, term in evidence.parts.items()}
         score = evidence.score(parts)
         rows = shortlist(a, b, score, most, overall)
-        table = _table(fit, evidence, a, b, score, parts, rows[score[rows] > 0])
+        table = _table(events, evidence, a, b, score, parts, rows[score[rows] > 0])
         table.attrs["weights"] = evidence.weights
         return table
 
@@ -92,7 +95,7 @@ def ties(
     rows = np.append(
         np.arange(count), count + shortlist(a[count:], b[count:], learnt.probability[count:], most, overall)
     )
-    table = _table(fit, evidence, a, b, learnt.probability, learnt.values, rows)
+    table = _table(events, evidence, a, b, learnt.probability, learnt.values, rows)
     table["common_ties"] = product(given.matrix, given.matrix).at(a[rows], b[rows]).astype(int)
     table["probability"], table["known"] = learnt.probability[rows], rows < count
     table.attrs |= {"known_ties": count, "known_share": share, "known_share_assumed": known_share is None}
@@ -117,10 +120,10 @@ def _check_settings(known: Any, known_share: Any, per_node: Any, place_size: Any
 
 
 def _table(
-    fit: "Fit", evidence: Evidence, a: Array, b: Array, score: Array, values: dict[str, Array], rows: Array
+    events: Events, evidence: Evidence, a: Array, b: Array, score: Array, values: dict[str, Array], rows: Array
 ) -> pd.DataFrame:
     """Return the given `rows` of the scored pairs, with their labels and evidence."""
-    events, places, a, b = fit.events, evidence.places, a[rows], b[rows]
+    places, a, b = evidence.places, a[rows], b[rows]
     columns = {
         "a": named(events.labels, a),
         "b": named(events.labels, b),

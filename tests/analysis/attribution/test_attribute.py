@@ -110,6 +110,14 @@ def test_motifs_and_the_event_network_work_on_the_result(fit, truth):
     assert (exported["node"], exported["guess_probability"]) == (top["node"], top["probability"])
 
 
+def test_guesses_make_no_meetings_or_shared_places(fit):
+    node = fit.events.node.copy()
+    node[fit.unknown] = 0
+    pd.testing.assert_frame_equal(
+        analysis.ties(replace(fit, events=replace(fit.events, node=node))), analysis.ties(fit)
+    )
+
+
 @pytest.mark.parametrize(
     "model",
     [
