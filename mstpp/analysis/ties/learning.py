@@ -19,6 +19,8 @@ from mstpp.events import Events
 _USUAL_SHARE = 0.25
 # The unlisted pairs that are drawn evenly, and again among the likely ones. More would change little.
 _SAMPLED_PAIRS = 30_000
+# An AUC this many standard errors above 0.5 beats chance. Two are too few, since the folds share their ties.
+_CLEAR_ERRORS = 3
 # The usual weights of the terms that describe a pair's place among the known ties.
 _NETWORK_WEIGHTS = dict.fromkeys(NetworkTerms.NAMES, 0.5)
 
@@ -164,7 +166,8 @@ def _cross_validate(
 
     plain = evidence.score(sample.values)
     auc, error = outranked.mean(), outranked.std(ddof=1) / np.sqrt(len(known))
-    if auc - 2 * error < 0.5:
+    beats_chance = bool(auc - _CLEAR_ERRORS * error > 0.5)
+    if not beats_chance:
         warnings.warn(
             f"Hidden known ties ranked no better than chance, within error (AUC {auc:.2f} ± {error:.2f}). "
             "The events may say nothing of these ties, or too few are known: do not rely on the order of the pairs.",
@@ -172,7 +175,12 @@ def _cross_validate(
             stacklevel=4,
         )
     without = _share_below(plain[: len(known)], plain[unlisted], sample.stands_for[unlisted]).mean()
-    return {"auc": float(auc), "auc_error": float(error), "auc_without_known": float(without)}
+    return {
+        "auc": float(auc),
+        "auc_error": float(error),
+        "auc_without_known": float(without),
+        "beats_chance": beats_chance,
+    }
 
 
 def _share_below(scores: Array, others: Array, weights: Array) -> Array:

@@ -71,7 +71,7 @@ def ties(
 
         Its ``attrs`` hold `meeting_window` and `place_size`, in the events' units, and either the
         parts' `weights`, or `known_ties`, `known_share`, `known_share_assumed` and the cross-validated
-        `auc`, with `auc_error` and `auc_without_known`.
+        `auc`, with `auc_error`, `auc_without_known` and `beats_chance`.
     """
     _check_settings(known, known_share, per_node, place_size)
     # A guessed node must not count as a visit or a meeting.

@@ -11,6 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 from mstpp._core.arrays import Array, batches, largest, runs
 from mstpp.graph.matrices import entries, rows_of, strongest_in_rows
@@ -121,8 +122,9 @@ def product(left: sparse.csr_array, right: sparse.csr_array, transform: Transfor
     left, right = sparse.csr_array(left.T), sparse.csr_array(right.T)
     busy = np.minimum(np.diff(left.indptr), np.diff(right.indptr)) > size / 10
     whole, busy_columns = (left[~busy].T @ right[~busy]).toarray(), np.flatnonzero(busy)
-    for run in runs(len(busy_columns), max(1, BATCH // size)):
-        whole += left[busy_columns[run]].toarray().T @ right[busy_columns[run]].toarray()
+    with threadpool_limits(1, "blas"):
+        for run in runs(len(busy_columns), max(1, BATCH // size)):
+            whole += left[busy_columns[run]].toarray().T @ right[busy_columns[run]].toarray()
     return Stored(sparse.csr_array(whole), transform)
 
 

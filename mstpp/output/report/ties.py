@@ -88,7 +88,7 @@ def findings(table: pd.DataFrame, events: Events) -> list[str]:
         f"Cross-validated AUC: {auc:.3f} (standard error {error:.3f}), against {found['auc_without_known']:.3f} "
         "without learning and 0.5 for guessing.",
     ]
-    if auc - 2 * error <= 0.5:
+    if not found["beats_chance"]:
         sentences.append("That is no better than chance, within error, so do not rely on the order.")
     elif auc + error < found["auc_without_known"]:
         sentences.append("The plain score did better, so prefer the order without --known.")

@@ -48,7 +48,7 @@ def test_probabilities_and_the_auc_match_the_hidden_ties(scene, share, sampled, 
         count, chance = tied[band].sum(), 2 * np.sqrt(tied[band].sum())
         assert (count - chance) / 1.5 < p[band].sum() < 1.5 * count + chance
     assert table.attrs["auc"] == pytest.approx(roc_auc_score(tied, p), abs=3 * table.attrs["auc_error"])
-    assert table.attrs["auc_error"] < 0.03
+    assert table.attrs["auc_error"] < 0.03 and table.attrs["beats_chance"]
 
 
 def test_ties_drawn_at_random_give_chance_and_a_warning(scene):
@@ -57,6 +57,7 @@ def test_ties_drawn_at_random_give_chance_and_a_warning(scene):
         for seed in range(4):
             table = analysis.ties(scene[0], known=some(pairs, 0.005, seed), known_share=0.25)
             aucs.append(table.attrs["auc"])
+            assert not table.attrs["beats_chance"]
             assert table.probability[~table.known].quantile(0.99) < 3 * 0.015
     assert np.mean(aucs) == pytest.approx(0.5, abs=0.05)
 
