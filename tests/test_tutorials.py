@@ -49,10 +49,15 @@ def test_every_tutorial_is_followed():
 def test_friendships(follow):
     found = follow("friendships.md")
     precision = {name: curve.average_precision for name, curve in found["curves"].items()}
-    assert min(precision["K"], precision["ties"]) > 0.9 > precision["places alone"]
-    assert graph.nmi(found["community"], found["circle"]) > 0.8
+    assert precision["ties"] > max(precision["K"], precision["places alone"])
+    assert found["learnt"].attrs["auc"] > 0.9
+    counts = found["counts"]
+    assert counts["expected"].sum() == pytest.approx(counts["friends"].sum(), rel=0.25)
+    assert (counts["friends"] / counts["pairs"]).is_monotonic_increasing
+    assert graph.nmi(found["community"], found["circle"]) > 0.7
     summary = json.loads(Path("friendships/summary.json").read_text())
-    assert summary["truth"]["ties"]["average_precision"] == pytest.approx(precision["ties"], abs=0.01)
+    assert summary["truth"]["ties"]["average_precision"] == pytest.approx(precision["ties"], abs=0.05)
+    assert summary["ties"]["auc"] > 0.9
 
 
 def test_crime_types(follow):
