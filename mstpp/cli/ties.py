@@ -8,6 +8,7 @@ import typer
 from mstpp.cli import saved
 from mstpp.cli.options import Seed
 from mstpp.cli.terminal import command_line, progress_bar, say
+from mstpp.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +34,8 @@ def command(
 
     names = files_with_ties(folder)
     fit = saved.open_fit(folder, names)
+    if len(fit.nodes) == 1:
+        raise InputError("The fit has one node, so no pair to rank. Fit again, with --node naming the people's column.")
     with progress_bar() as progress:
         progress("ranking pairs", 0, None)
         table = analysis.ties(fit, known=known, known_share=known_share, seed=seed)

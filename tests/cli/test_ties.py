@@ -92,3 +92,10 @@ def test_bad_known_ties_change_nothing(out, tmp_path, capsys, text, message):
     assert run("ties", out, "--known", tmp_path / "known.csv") == 2
     assert message in capsys.readouterr().err
     assert contents(out) == before
+
+
+def test_one_node_is_refused(tmp_path, capsys):
+    events = mstpp.Events.from_arrays(np.random.default_rng(0).uniform(0, 100, 200))
+    mstpp.Hawkes.temporal().fit(events).save(tmp_path / "fit.npz")
+    assert run("ties", tmp_path) == 2
+    assert "one node" in capsys.readouterr().err
