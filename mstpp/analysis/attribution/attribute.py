@@ -14,7 +14,7 @@ from mstpp._core.arrays import Seed
 from mstpp._core.machine import memory_budget
 from mstpp.analysis.attribution.check import doubts, hidden_check
 from mstpp.analysis.attribution.edges import recorded_edges
-from mstpp.analysis.attribution.imputation import FITS, impute, sample
+from mstpp.analysis.attribution.imputation import CHAINS, FITS, impute, sample
 from mstpp.analysis.refitting import refit, side_by_side
 from mstpp.backgrounds import FittedBackground
 from mstpp.errors import FitWarning, InputError, check_count
@@ -76,10 +76,10 @@ def attribute(
 
     with side_by_side():
         imputation = impute(model, events, fit, budget, rng)
-        nodes, probability = sample(imputation.posterior, draws, rng)
+        nodes, probability = sample(imputation.posterior, max(draws, CHAINS), rng)
         # Later draws keep the first one's support, so that their weights mean the same.
         fits = [fit(model, replace(events, node=nodes[0]))]
-        for node in nodes[1:]:
+        for node in nodes[1:draws]:
             step()
             fits.append(refit(fits[0], replace(events, node=node), budget, warm=True))
         checked = hidden_check(model, events, fit, budget, rng) if check else {}

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.spatial import KDTree
 
 from mstpp._core.arrays import Array
-from mstpp.analysis.attribution.imputation import Fitter, impute, sample
+from mstpp.analysis.attribution.imputation import CHAINS, Fitter, impute, sample
 from mstpp.events import Events
 
 if TYPE_CHECKING:
@@ -20,7 +20,6 @@ _HIDDEN_SHARE = 0.15
 # These know a share to about 0.01, and with fewer than the least there is nothing to learn.
 _MOST_HIDDEN, _LEAST_HIDDEN = 2500, 10
 _NEIGHBOURS = (1, 3, 10, 30, 100, 300)
-_DRAWS = 3
 # The guesses are called too sure if the share that is right lies this far below their mean, beyond two standard errors.
 _TOLERATED_GAP = 0.05
 
@@ -36,7 +35,7 @@ def hidden_check(
     hidden, node = rng.choice(known, count, replace=False), events.node.copy()
     node[hidden] = -1
     fewer, truth = replace(events, node=node), events.node[hidden]
-    _, probability = sample(impute(model, fewer, fit, memory, rng).posterior, _DRAWS, rng)
+    _, probability = sample(impute(model, fewer, fit, memory, rng).posterior, CHAINS, rng)
     probability = probability[np.flatnonzero(node < 0).searchsorted(hidden)]
     right, claimed = probability.argmax(axis=1) == truth, probability.max(axis=1)
     confident = claimed >= CONFIDENT

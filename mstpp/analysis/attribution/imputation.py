@@ -31,8 +31,10 @@ Fitter: TypeAlias = Callable[["Hawkes", Events], "Fit"]
 # removes most of those, and a second the rest: on simulated feuds, more change nothing.
 _SPLIT_FITS = 2
 FITS = 1 + _SPLIT_FITS
-# The sweeps before the first draw, and between draws.
-_SWEEPS_PER_DRAW = 20
+# A chain discards this many sweeps, and then averages as many.
+_SWEEPS = 20
+# A probability that is reported comes from at least this many chains.
+CHAINS = 8
 # No node is quite impossible: its background is at least this share of the mean.
 _LEAST_BACKGROUND = 1e-9
 _RATES_AT_ONCE = 2_000_000
@@ -73,14 +75,17 @@ def impute(model: "Hawkes", events: Events, fit: Fitter, memory: int, rng: np.ra
 
 
 def sample(posterior: LabelPosterior, draws: int, rng: np.random.Generator) -> tuple[list[Array], Array]:
-    """Return draws of every event's node, and the (unknown, nodes) probabilities over the sweeps that gave them."""
-    sweeps = islice(posterior.sweeps(rng), _SWEEPS_PER_DRAW, (draws + 1) * _SWEEPS_PER_DRAW)
+    """Return draws of every event's node, and the (unknown, nodes) probabilities over the sweeps that gave them.
+
+    Each draw has a chain of its own. One chain can keep to one reading of a dense cluster for hundreds of
+    sweeps, and would be too sure of it.
+    """
     nodes, total = [], np.zeros(posterior.bases.shape)
-    for done, (node, probability) in enumerate(sweeps, start=1):
-        total += probability
-        if done % _SWEEPS_PER_DRAW == 0:
-            nodes.append(node)
-    return nodes, total / (draws * _SWEEPS_PER_DRAW)
+    for _ in range(draws):
+        for node, probability in islice(posterior.sweeps(rng), _SWEEPS, 2 * _SWEEPS):  # noqa: B007
+            total += probability
+        nodes.append(node)
+    return nodes, total / (draws * _SWEEPS)
 
 
 def reattribute(fit: "Fit", events: Events, memory: int | None, rng: np.random.Generator) -> "Fit":

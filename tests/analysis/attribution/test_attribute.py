@@ -28,7 +28,7 @@ def fit(truth):
 def test_guesses_beat_chance_and_are_as_sure_as_they_are_right(fit, truth):
     right = np.mean(fit.candidates[:, 0] == truth.node[fit.unknown])
     assert right > 0.45  # Chance gives 0.25.
-    assert fit.probabilities[:, 0].mean() == pytest.approx(right, abs=0.06)
+    assert fit.probabilities[:, 0].mean() == pytest.approx(right, abs=0.09)  # The gap's spread is 0.03.
     assert fit.check["right"] == pytest.approx(right, abs=0.15)
     assert fit.check["place_alone"] < fit.check["right"]
 

@@ -1,16 +1,19 @@
 """The sampler of unknown nodes, against the likelihood of every possible labelling."""
 
+from dataclasses import replace
 from itertools import islice, product
 
 import numpy as np
 import pytest
 
 import mstpp
+from mstpp.analysis.attribution.imputation import CHAINS, sample
 from mstpp.analysis.attribution.posterior import label_posterior
 from mstpp.kernels import Exponential, Gaussian
 from mstpp.kernels.joint import Product
 from mstpp.pairs.support import Support
 from mstpp.process.dispersal import Dispersal
+from tests.scenes import FEUDS, feuds, hiding
 
 K = np.array([[0.3, 0.9, 0.0], [0.1, 0.0, 0.2], [0.6, 0.05, 0.5]])
 NODE = np.array([0, -1, -1, 2, -1, -1, 1, -1])
@@ -60,3 +63,16 @@ def test_draws_and_probabilities_follow_the_exact_posterior(spatial):
     first_two = np.bincount(3 * nodes[:, UNKNOWN[0]] + nodes[:, UNKNOWN[1]], minlength=9) / len(nodes)
     assert first_two == pytest.approx(exact.reshape(9, -1).sum(axis=1), abs=0.03)
     assert (nodes[:, NODE >= 0] == NODE[NODE >= 0]).all()
+
+
+def test_under_the_true_model_the_surest_guesses_are_as_right_as_they_claim():
+    dispersal, gaps = Dispersal((Product(Exponential(1.0), Gaussian(0.02)),), Support(8.0, 0.1)), []
+    for seed in range(12):
+        truth = feuds(seed=seed)
+        hidden = hiding(truth, 0.5, seed).node == 4
+        events, rates = replace(truth, node=np.where(hidden, -1, truth.node)), np.full((len(truth), 4), 0.5)
+        posterior = label_posterior(events, FEUDS, dispersal, rates[:, 0], rates[hidden], memory=10**9)
+        _, probability = sample(posterior, CHAINS, np.random.default_rng(seed))
+        claimed, right = probability.max(axis=1), probability.argmax(axis=1) == truth.node[hidden]
+        gaps.extend((claimed - right)[claimed > 0.9])
+    assert len(gaps) > 1000 and abs(np.mean(gaps)) < 0.02
