@@ -12,7 +12,9 @@ WEEKS, REFIT_EVERY, CELL_KM = 52, 4, 0.5
 
 def main() -> None:
     events = mstpp.read_events(data_path("chicago-assaults/assaults.csv.gz"), node="loc_cat")
-    table = checks.backtest(mstpp.Hawkes(), events, 7, folds=WEEKS, refit_every=REFIT_EVERY, cell_size=CELL_KM)
+    table = checks.backtest(
+        mstpp.Hawkes.multiscale(), events, 7, folds=WEEKS, refit_every=REFIT_EVERY, cell_size=CELL_KM
+    )
     table.to_csv(output_path("backtest.csv"), index=False)
     rows = [
         {

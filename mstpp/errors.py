@@ -38,3 +38,10 @@ def import_extra(module: str, extra: str) -> ModuleType:
         raise InputError(
             f"This needs the '{extra}' extra ({module} is missing): run pip install '.[{extra}]' in the mstpp folder."
         ) from error
+
+
+def unsupported_marks(model: str) -> InputError:
+    """Return the error of a `model` that was given events with marks."""
+    return InputError(
+        f"{model} does not support marks. Use the multiscale or the parametric model, or leave out --mark."
+    )

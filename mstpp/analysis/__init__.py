@@ -10,6 +10,7 @@ from mstpp.analysis.fit_groups import GroupFits, fit_groups
 from mstpp.analysis.motifs import MOTIF_THRESHOLDS, motifs
 from mstpp.analysis.near_repeat import NearRepeat, near_repeat
 from mstpp.analysis.patterns import Patterns, patterns
+from mstpp.analysis.scales import by_mark, by_scale
 from mstpp.analysis.ties import ties
 from mstpp.analysis.topics import Topics, topics
 from mstpp.fitting import AttributedFit
@@ -26,6 +27,8 @@ __all__ = [
     "Topics",
     "attribute",
     "branching_interval",
+    "by_mark",
+    "by_scale",
     "decluster",
     "event_network",
     "fit_groups",

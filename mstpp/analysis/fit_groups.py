@@ -156,7 +156,7 @@ def _with_support(model: "Hawkes", events: Events) -> "Hawkes":
     open_lag, open_distance = (
         kernel is not None and kernel.binned and kernel.bin_edges is None for kernel in (model.time, model.space)
     )
-    if not (open_lag or open_distance) or (model.space is not None and events.xy is None):
+    if model.mixture or not (open_lag or open_distance) or (model.space is not None and events.xy is None):
         return model
     support = choose_support(events, model.space is not None, model.max_lag, model.max_distance)
     return replace(
@@ -190,7 +190,7 @@ def _fit(
         fit = model.fit(events, memory=memory, max_parents=max_parents)
     except InputError as error:
         return str(error)
-    fit = replace(fit, stored_edges=fit.edge_arrays)
+    fit = fit.assessed()
     row = {
         "events": len(events),
         "nodes": int(np.count_nonzero(events.counts)),

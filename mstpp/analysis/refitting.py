@@ -74,7 +74,7 @@ def slim(fit: "Fit") -> "Fit":
     events = replace(fit.events, table=None)
     if fit.space is None:
         events = replace(events, xy=None, region=None, projection=None)
-    return replace(fit, events=events, stored_P=None, stored_edges=None)
+    return replace(fit, events=events, stored_P=None, stored_edges=None, left_out_weights=None, known_design=None)
 
 
 def simulated(fit: "Fit", seed: int) -> tuple[Events | None, "Simulation"]:
@@ -99,8 +99,7 @@ def _on_the_clock(simulation: "Simulation", data: Events) -> Events:
     t = data.clock.snap(data.clock.floor(events.t[root], data.t[0]) + tick * ticks, data.t[0])
     kept = np.flatnonzero((t >= data.window[0]) & (t < data.window[1]))
     kept = kept[np.argsort(t[kept], kind="stable")]
-    xy = None if events.xy is None else events.xy[kept]
-    return replace(events, t=t[kept], xy=xy, node=events.node[kept], row=np.arange(len(kept)))
+    return replace(events.take(kept), t=t[kept], row=np.arange(len(kept)))
 
 
 def refit(fit: "Fit", events: Events, memory: int | None, warm: bool) -> "Fit":

@@ -170,6 +170,15 @@ class Shape(Record):
 class Background(Record, ABC):
     """A background's settings. EM learns each node's amount of it, and between rounds asks it to learn its shape."""
 
+    @property
+    def controlled(self) -> bool:
+        """Whether what a source's events explain just as well in other weeks counts as background."""
+        return False
+
+    def without_trend(self, shape: Shape) -> "Background | None":
+        """Return the settings that learn no trend, or None if `shape` has none."""
+        return None
+
     @abstractmethod
     def learn(self, evidence: Evidence, previous: Shape | None) -> Shape:
         """Return the shape that suits `evidence`. `previous` is the last round's, or None in the first."""

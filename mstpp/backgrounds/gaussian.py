@@ -143,7 +143,7 @@ def _pilot_width(evidence: Evidence) -> float:
 
     def score(spacing: float) -> float:
         tents = TentMap(places, np.ones(len(places)), np.zeros(len(places), np.int32), 1, spacing)
-        return float(np.log(np.nan_to_num(tents.held_out(blocks)) + UNIFORM_SHARE / extent**2).sum())
+        return float(np.log(np.nan_to_num(tents.held_out_by_block(blocks)) + UNIFORM_SHARE / extent**2).sum())
 
     return max(0.58 * max(extent / 2.0 ** np.arange(1, 13), key=score), events.resolution)
 

@@ -1,6 +1,6 @@
 """The default background, which learns places, rhythms and trends so that triggering need not explain them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -27,11 +27,23 @@ class Learnt(Background):
         Learn hour-of-day and day-of-week patterns. For plain times, a day of 1, 24, 1440 or 86400 is tried.
     trend : bool
         Learn changes that are slow beside `max_lag`, shared and for each node.
+    fixed_places : bool
+        Count as background whatever one node's events say of another's just as well in other weeks: shared addresses
+        and shared habits. K then measures only the excess in time.
     """
 
     own_maps: bool = True
     rhythm: bool = True
     trend: bool = True
+    fixed_places: bool = True
+
+    @property
+    def controlled(self) -> bool:
+        return self.fixed_places
+
+    def without_trend(self, shape: Shape) -> "Learnt | None":
+        factors = cast(Separable, shape.background).timing.factors
+        return None if all(factor.periodic for factor in factors) else replace(self, trend=False)
 
     def learn(self, evidence: Evidence, previous: Shape | None) -> Shape:
         events = evidence.events

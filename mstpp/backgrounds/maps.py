@@ -1,6 +1,6 @@
 """Learn where background events happen: a mixture of the region, shared maps and each node's own maps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,12 @@ class Maps(Record):
         xy[layer < 0] = self.region.sample(rng, int((layer < 0).sum()))
         return xy
 
+    def absorbed(self, later: Events, weights: Array) -> "Maps":
+        """Return the maps of these places and those of `later` events too, mixed as before."""
+        assert later.xy is not None
+        xy, node = np.concatenate([self.xy, later.xy]), np.append(self.node, later.node)
+        return replace(self, xy=xy, node=node, weights=np.append(self.weights, weights))
+
     def _layer(self, k: int) -> TentMap:
         own = bool(self.own[k])
         weights = self.weights if self.weighted[k] else np.ones(len(self.xy))
@@ -75,9 +81,6 @@ def learn_maps(evidence: Evidence, when: Array, own_maps: bool, previous: Maps |
 
     def mixture(layers: list[tuple[int, bool]], chosen: Any) -> Mixture:
         places, weights, node = xy[chosen], evidence.weights[chosen], events.node[chosen]
-        blocks = evidence.blocks
-        if len(node) < n:
-            blocks = [slice(*np.searchsorted(chosen, [block.start, block.stop])) for block in blocks]
 
         def held_out(layer: tuple[int, bool]) -> Array:
             tents = TentMap(places, weights, node * layer[1], nodes if layer[1] else 1, ladder[layer[0]])
@@ -87,7 +90,7 @@ def learn_maps(evidence: Evidence, when: Array, own_maps: bool, previous: Maps |
             if not weighted[layer]:
                 tents = tents.reweighted(np.ones(len(node)))
             # Relative to the uniform density, so that single precision is safe in any units.
-            return tents.held_out(blocks) * region.area
+            return tents.held_out() * region.area
 
         candidates = np.empty((len(layers) + 1, len(node)), np.float32)
         candidates[0] = inside[chosen]

@@ -19,6 +19,8 @@ from mstpp.events import Events
 # The length of a day if plain times count days, hours, minutes or seconds.
 _DAYS = (1.0, 24.0, 1440.0, 86400.0)
 _SCREENED_EVENTS = 60_000
+# After the window, a trend holds its recent mean, with a half-life of this share of the window.
+_HALF_LIFE = 0.05
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,10 @@ def learn_timing(evidence: Evidence, elsewhere: Array, rhythm: bool, trend: bool
 
 def _rhythms(events: Events) -> list[list[_Option]]:
     daily, weekly, tick = [], [], events.clock.tick
+
+    def cycle(name: str, length: float, slots: int) -> Steps:
+        return Steps(name, length / slots, True, np.ones((1, slots)), zone=events.timezone, start=events.window[0])
+
     for day in (1.0,) if events.dates else _DAYS:
         if not 6 <= events.duration / day <= 40_000:
             continue
@@ -54,10 +60,10 @@ def _rhythms(events: Events) -> list[list[_Option]]:
         fitting = [slots for slots in (48, 24, 1) if tick < day / 1000 or _whole(day / slots / tick)]
         if fitting and fitting[0] > 1:
             widths = tuple(hours * fitting[0] / 24 for hours in (0.3, 0.8, 2.0))
-            daily.append(_Option(_flat("hour of day", day / fitting[0], True, fitting[0]), widths, True, True))
+            daily.append(_Option(cycle("hour of day", day, fitting[0]), widths, True, True))
         if fitting and events.duration >= 21 * day:
             slots, widths = (168, (2.0, 6.0, 15.0)) if fitting[0] > 1 else (7, (0.3, 0.8))
-            weekly.append(_Option(_flat("day of week", 7 * day / slots, True, slots), widths, True, False))
+            weekly.append(_Option(cycle("day of week", 7 * day, slots), widths, True, False))
     return [daily, weekly]
 
 
@@ -72,7 +78,7 @@ def _trends(events: Events, max_lag: float) -> list[list[_Option]]:
         count = int(np.ceil((events.duration - events.clock.slack) / width - 1e-6))
         widths = tuple(w for w in narrowest * 3.0 ** np.arange(5) if w <= count / 3)
         if widths and (len(events.nodes) > 1 or not own):
-            steps = _flat(name, width, False, count)
+            steps = Steps(name, float(width), False, np.ones((1, count)))
             if events.clock.months:
                 steps = replace(steps, slack=events.clock.slack / width)
             options.append([_Option(steps, widths, not own, own)])
@@ -81,10 +87,6 @@ def _trends(events: Events, max_lag: float) -> list[list[_Option]]:
 
 def _whole(ratio: float) -> bool:
     return round(ratio) >= 1 and abs(ratio - round(ratio)) < 0.01
-
-
-def _flat(name: str, width: float, periodic: bool, count: int) -> Steps:
-    return Steps(name, float(width), periodic, np.ones((1, count)))
 
 
 def _try(option: _Option, evidence: Evidence, timing: Timing, scale: Array) -> tuple[float, Steps, Array] | None:
@@ -113,7 +115,15 @@ def _try(option: _Option, evidence: Evidence, timing: Timing, scale: Array) -> t
     weights = mixed.by_node(pooled, events.node, nodes) if differs else pooled[None]
     tables = [np.ones((1, len(exposure))), *(table for rate in rates for table in rate.tables())]
     values = reduce(np.add, (weights[:, [k]] * tables[k] for k in np.flatnonzero(pooled)))
+    if not option.steps.periodic:
+        values = np.column_stack([values, values @ _recent(len(exposure))])
     return gain, replace(option.steps, values=values), mixed.blend(weights, events.node)
+
+
+def _recent(steps: int) -> Array:
+    """Return the weights on a trend's steps that give its value after the window. Its last alone would be noisy."""
+    weights = 0.5 ** (np.arange(steps)[::-1] / (_HALF_LIFE * steps))
+    return weights / weights.sum()
 
 
 def _smoothers(option: _Option, exposure: Array) -> list[Array]:

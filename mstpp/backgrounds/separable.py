@@ -7,7 +7,9 @@ import numpy as np
 
 from mstpp._core.arrays import Array
 from mstpp.backgrounds.base import FittedBackground
+from mstpp.backgrounds.maps import Maps
 from mstpp.backgrounds.timing import Timing
+from mstpp.events import Events
 
 
 class Places(Protocol):
@@ -41,6 +43,12 @@ class Separable(FittedBackground):
     def sample(self, rng: np.random.Generator, start: float, end: float) -> tuple[Array, Array, Array | None]:
         node, t = self.timing.sample(rng, self.counts, start, end)
         return node, t, None if self.places is None else self.places.sample(rng, node)
+
+    def absorbed(self, later: Events, weights: Array) -> "Separable":
+        """Add the places of `later` events to any maps. Rates and rhythms stay as they are."""
+        if not isinstance(self.places, Maps) or not len(later):
+            return self
+        return replace(self, places=self.places.absorbed(later, weights))
 
     def scaled(self, factors: Array) -> "Separable":
         """Multiply each node's rate."""

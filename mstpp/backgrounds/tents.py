@@ -37,7 +37,17 @@ class TentMap:
         slots = knots if self._sparse is None else self._sparse[0].get_indexer(knots.ravel()).reshape(knots.shape)
         return self._normalised((np.append(self._mass, 0)[slots] * shares).sum(axis=0), self._totals[group])
 
-    def held_out(self, blocks: Sequence[slice]) -> Array:
+    def held_out(self) -> Array:
+        """Return the density at each of the map's own places, from all the others; NaN where they have no weight."""
+        height = np.empty(len(self._xy))
+        for run in self._runs:
+            slot, share = self._slots(run)
+            height[run] = ((self._mass.take(slot) - share * self._weights[run]) * share).sum(axis=0)
+        # Rounding leaves a trace of the place itself.
+        height[height < 1e-12] = 0
+        return self._normalised(height, self._totals.take(self._group) - self._weights)
+
+    def held_out_by_block(self, blocks: Sequence[slice]) -> Array:
         """Return the density at each of the map's own places, from the other blocks alone; NaN where they have none."""
         result, within = np.empty(len(self._xy)), np.zeros(len(self._mass))
         for block in blocks:

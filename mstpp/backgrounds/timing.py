@@ -9,6 +9,7 @@ from scipy import sparse
 
 from mstpp._core.arrays import Array, groups
 from mstpp._core.records import Record
+from mstpp.events.timezones import clock_changes, utc_offset
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +17,7 @@ class Steps(Record):
     """``values[node, k]`` during the k-th step of length `width`; a single row serves all nodes.
 
     Periodic steps repeat. Others hold their last value. A time within `slack` steps of a boundary lies after it.
+    With a `zone`, steps follow its wall clock, in a window that begins at `start`.
     """
 
     name: str
@@ -23,11 +25,25 @@ class Steps(Record):
     periodic: bool
     values: Array
     slack: float = 1e-6
+    zone: str | None = None
+    start: float = 0.0
 
     def index(self, elapsed: Array) -> Array:
         """Return the step at each time since the window's start."""
+        if self.zone is not None:
+            elapsed = elapsed + utc_offset(self.zone, self.start + elapsed)
         step = np.floor(elapsed / self.width + self.slack).astype(np.int64)
         return step % self.values.shape[1] if self.periodic else np.clip(step, 0, self.values.shape[1] - 1)
+
+    def cuts(self, low: float, high: float) -> Array:
+        """Return times since the window's start that include every change of value between `low` and `high`."""
+        changes = clock_changes(self.zone, self.start + low, self.start + high)
+        cuts = [changes - self.start]
+        for offset in np.unique(utc_offset(self.zone, np.append(changes, self.start + low))):
+            first, last = (low + offset) / self.width, (high + offset) / self.width
+            steps = np.arange(np.ceil(first), last if self.periodic else min(last, self.values.shape[1]))
+            cuts.append(steps * self.width - offset)
+        return np.concatenate(cuts)
 
     def at(self, node: Array | int, elapsed: Array) -> Array:
         """Return each node's value at each time since the window's start."""
@@ -75,10 +91,8 @@ class Timing(Record):
 
     def _pieces(self, low: float, high: float, also: Steps | None = None) -> tuple[Array, Array, Array]:
         """Cut elapsed time wherever a factor changes. Return the cuts, middles, and shared factors' integrals."""
-        cuts = [np.array([low, high])]
-        for factor in self.factors + ((also,) if also else ()):
-            last = high / factor.width if factor.periodic else min(high / factor.width, factor.values.shape[1])
-            cuts.append(np.arange(np.ceil(low / factor.width), last) * factor.width)
+        factors = self.factors + ((also,) if also else ())
+        cuts = [np.array([low, high]), *(factor.cuts(low, high) for factor in factors)]
         edges = np.unique(np.clip(np.concatenate(cuts), low, high))
         middle, mass = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
         for factor in self.factors:

@@ -5,6 +5,7 @@ from mstpp.checks.forecasting import Forecast, forecast
 from mstpp.checks.rates import intensity
 from mstpp.checks.rescaling import TimeResiduals, time_residuals
 from mstpp.checks.scores import HeldOut, compare, held_out, split
+from mstpp.checks.shuffled_control import control
 from mstpp.checks.thinning import SpaceResiduals, space_residuals
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "TimeResiduals",
     "backtest",
     "compare",
+    "control",
     "forecast",
     "held_out",
     "intensity",

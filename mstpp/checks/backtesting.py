@@ -10,7 +10,7 @@ from scipy.special import pdtr
 
 from mstpp._core.arrays import Array, Seed
 from mstpp._core.progress import Progress
-from mstpp.checks.forecasting import CELLS, count_futures, summarise
+from mstpp.checks.forecasting import CELLS, count_futures, outlook_for, summarise
 from mstpp.checks.grid import Grid
 from mstpp.checks.scores import split
 from mstpp.errors import InputError, check_count, check_positive
@@ -34,6 +34,7 @@ def backtest(
     cell_size: float | None = None,
     hot_share: float = 0.05,
     samples: int | None = None,
+    frozen: bool = False,
     seed: Seed = 0,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
@@ -58,6 +59,8 @@ def backtest(
         The share of the region's cells that each method names as hot spots.
     samples : int, optional
         The number of futures for each forecast.
+    frozen : bool
+        Between refits, keep a learnt background's maps from absorbing the stretches that have been scored.
 
     Returns
     -------
@@ -99,9 +102,11 @@ def backtest(
             with warnings.catch_warnings():
                 # The same few would repeat for every fold.
                 warnings.filterwarnings("ignore", category=UserWarning)
-                process = model.fit(past).process
+                fit = model.fit(past)
+            process, p_background = fit.process, fit.p_background
             rate, shares = _static_map(past, grid)
-        by_node, by_cell = count_futures(process, horizon, grid, samples, rng)
+        level = outlook_for(model, process, p_background, horizon)
+        by_node, by_cell = count_futures(process, horizon, level, grid, samples, rng)
         total, observed = summarise(sparse.csc_array(by_node.sum(axis=1)[:, None]), _LEVEL), int(ahead.sum())
         methods = {
             "model": (
@@ -116,9 +121,14 @@ def backtest(
             if grid is not None and events.xy is not None and mapped is not None:
                 row |= _map_scores(mapped[cells], grid.count(events.xy[ahead])[cells], hot_share)
             rows.append(row)
-        process = process.continued(events.select(ahead, window=(start, end)))
+        process = process.continued(later := events.select(ahead, window=(start, end)))
+        weights = process.at_later(later).p_background
+        process, p_background = (
+            process if frozen else process.absorbed(later, weights),
+            np.append(p_background, weights),
+        )
     table = pd.DataFrame(rows)
-    return table.assign(start=to_dates(table["start"], "s")) if events.dates else table
+    return table.assign(start=to_dates(events.wall_clock(table["start"]), "s")) if events.dates else table
 
 
 def _map_scores(expected: Array, observed: Array, hot_share: float) -> dict[str, float]:

@@ -11,7 +11,9 @@ from scipy import sparse
 
 from mstpp._core.arrays import Array, Seed, batches, spectral_radius
 from mstpp.backgrounds.base import FittedBackground, Scaled
+from mstpp.backgrounds.learnt import Learnt
 from mstpp.checks.grid import Grid
+from mstpp.checks.outlook import Outlook, outlook
 from mstpp.errors import InputError, check_count, check_positive
 from mstpp.events import Events
 from mstpp.fitting.result import Fit
@@ -78,7 +80,8 @@ def forecast(
 ) -> Forecast:
     """Forecast the counts in the `horizon` after the end of the data, given the observed events.
 
-    The intervals reflect the randomness of the process at the fitted parameters, not doubt about those.
+    Under a learnt background with a trend, its level follows the recent past and any yearly cycle, and the intervals
+    allow for doubt about that level and for variation beyond Poisson's. They never allow for doubt about K.
 
     Parameters
     ----------
@@ -99,7 +102,8 @@ def forecast(
     if cell_size is not None and region is None:
         raise InputError("This fit ignores places, so it has no grid cells. Leave the cell size out.")
     grid = None if region is None else Grid.over(region, cell_size, CELLS)
-    by_node, by_cell = count_futures(fit.process, horizon, grid, samples, np.random.default_rng(seed))
+    ahead = outlook_for(fit.model, fit.process, fit.p_background, horizon)
+    by_node, by_cell = count_futures(fit.process, horizon, ahead, grid, samples, np.random.default_rng(seed))
     total = summarise(sparse.csc_array(by_node.sum(axis=1)[:, None]), level)
     cells = None
     if grid is not None and region is not None and by_cell is not None:
@@ -121,6 +125,13 @@ def forecast(
     )
 
 
+def outlook_for(model: object, process: Process, p_background: Array, horizon: float) -> Outlook:
+    """Return the outlook where the `model` lets its background drift. Any other background is taken at its word."""
+    check_positive("horizon", horizon)
+    background = getattr(model, "background", None)
+    return outlook(process, p_background, horizon) if isinstance(background, Learnt) and background.trend else Outlook()
+
+
 def summarise(counts: sparse.csc_array, level: float) -> dict[str, Array]:
     """Return the mean, the central interval and the share above 0 of each column of (futures, things) counts."""
     bounds, seen = np.zeros((2, counts.shape[1]), np.int64), np.diff(counts.indptr) / counts.shape[0]
@@ -132,10 +143,9 @@ def summarise(counts: sparse.csc_array, level: float) -> dict[str, Array]:
 
 
 def count_futures(
-    process: Process, horizon: float, grid: Grid | None, samples: int | None, rng: np.random.Generator
+    process: Process, horizon: float, ahead: Outlook, grid: Grid | None, samples: int | None, rng: np.random.Generator
 ) -> tuple[sparse.csc_array, sparse.csc_array | None]:
     """Return each future's count for each node, and for each cell of `grid`."""
-    check_positive("horizon", horizon)
     events, start = process.events, process.events.window[1]
     size = len(events) * horizon / events.duration
     if size > _MOST_EVENTS or horizon > 100 * events.duration:
@@ -156,7 +166,8 @@ def count_futures(
         for run in batches(np.full(samples, size + recent), _BATCH_EVENTS):
             copies = run.stop - run.start
             generations, futures = zip(
-                *_generations(process, start + horizon, copies, _RUNAWAY * (size + 50) * copies, rng), strict=True
+                *_generations(process, ahead, start + horizon, copies, _RUNAWAY * (size + 50) * copies, rng),
+                strict=True,
             )
             future = np.concatenate(futures)
             by_node.append(
@@ -175,7 +186,7 @@ def _tally(future: Array, thing: Array, futures: int, things: int) -> sparse.csr
 
 
 def _generations(
-    process: Process, end: float, copies: int, most: float, rng: np.random.Generator
+    process: Process, ahead: Outlook, end: float, copies: int, most: float, rng: np.random.Generator
 ) -> Iterator[tuple[Genealogy, Array]]:
     """Yield the generations of many futures at once, with the future that each event belongs to."""
     events, triggering, start, born = process.events, process.triggering, process.events.window[1], 0
@@ -189,12 +200,15 @@ def _generations(
             )
 
     recent = np.arange(np.searchsorted(events.t, start - process.triggering.dispersal.support.max_lag), len(events))
-    past = Genealogy.founders(events.node, events.t, process.places).take(np.tile(recent, copies))
+    past = Genealogy.founders(events.node, events.t, process.places, events.mark).take(np.tile(recent, copies))
     late = triggering.children(rng, past, end, lambda _: None)
     # On a coarse clock the last tick's events are dated at its start, half a tick early on average.
     late = late._replace(t=late.t + events.clock.tick / 2 * events.clock.lattice)
     late = late.take(np.flatnonzero((late.t > start) & (late.t <= end)))
-    for generation, future in ((late, late.parent // max(len(recent), 1)), _background(process, end, copies, rng)):
+    for generation, future in (
+        (late, late.parent // max(len(recent), 1)),
+        _background(process, ahead, end, copies, rng),
+    ):
         yield generation, future
         while len(future):
             born += len(future)
@@ -203,9 +217,13 @@ def _generations(
             yield generation, future
 
 
-def _background(process: Process, end: float, copies: int, rng: np.random.Generator) -> tuple[Genealogy, Array]:
+def _background(
+    process: Process, ahead: Outlook, end: float, copies: int, rng: np.random.Generator
+) -> tuple[Genealogy, Array]:
     # One Poisson process dealt out at random gives independent ones, and sets up the background's maps once.
-    background, factors = process.background, np.full(len(process.events.nodes), float(copies))
+    levels = rng.gamma(1 / ahead.variance, ahead.variance, copies) if ahead.variance else np.ones(copies)
+    background, factors = process.background, np.full(len(process.events.nodes), ahead.factor * levels.sum())
     many = background.scaled(factors) if isinstance(background, FittedBackground) else Scaled(background, factors)
     node, t, xy = many.sample(rng, process.events.window[1], end)
-    return Genealogy.founders(node, t, xy if process.spatial else None), rng.integers(copies, size=len(t))
+    founders = Genealogy.founders(node, t, xy if process.spatial else None)
+    return process.triggering.dispersal.with_marks(rng, founders), rng.choice(copies, len(t), p=levels / levels.sum())

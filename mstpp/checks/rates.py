@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mstpp._core.arrays import Array, batches, ranges
+from mstpp._core.arrays import Array, batches, groups, ranges
 from mstpp.errors import InputError
 from mstpp.events import Events
 from mstpp.events.dates import iso_days, to_days
@@ -76,6 +76,7 @@ def as_times(events: Events, t: Any) -> Array:
             raise InputError(f"{t!r} has a time zone. Give times without one, as events.to_frame() shows them.")
         # pandas 2 holds nothing before 1677.
         values = to_days(dates.to_numpy()) if dates.notna().all() else iso_days(values)
+        values = events.from_wall_clock(values)
     if values.ndim != 1 or not np.isfinite(values).all():
         raise InputError(f"Times must be finite numbers or dates such as 2024-03-31, in one dimension, but are {t!r}.")
     return values.astype(float)
@@ -94,8 +95,10 @@ class Triggered:
         self._events, self._columns = events, sparse.csr_array(process.triggering.K.T)
         self._by_node = np.argsort(events.node, kind="stable")
         self._starts = np.cumsum(events.counts) - events.counts
-        self._retained = [dispersal.retained(events, bool(own)) for own in range(len(dispersal.kernels))]
-        self._ramps = [_ramp(kernel, dispersal.support) for kernel in dispersal.kernels]
+        kinds = (False, True)[: len(dispersal.kernels)]
+        self._size = [dispersal.retained(events, own) * dispersal.fertility(events, own) for own in kinds]
+        self._classes = dispersal.classes(events)
+        self._ramps = [[_ramp(part, dispersal.support) for part in kernel.parts] for kernel in dispersal.kernels]
 
     def events_of(self, node: int) -> Array:
         """Return the positions of a node's events."""
@@ -106,15 +109,15 @@ class Triggered:
         span = slice(*self._columns.indptr[node : node + 2])
         sources, weights = self._columns.indices[span], self._columns.data[span]
         total = np.zeros(len(t))
-        for own, (knots, mass) in enumerate(self._ramps):
+        for own, ramps in enumerate(self._ramps):
             used = slice(None) if len(self._ramps) == 1 else (sources == node) == own
             sizes = self._events.counts[sources[used]]
             parents = self._by_node[ranges(self._starts[sources[used]], sizes)]
             order = np.argsort(parents, kind="stable")
-            times = self._events.t[parents[order]]
-            if len(times):
-                children = (np.repeat(weights[used], sizes) * self._retained[own][parents])[order]
-                total += _convolve(times - times[0], children, t - times[0], knots, mass)
+            parents, children = parents[order], (np.repeat(weights[used], sizes) * self._size[own][parents])[order]
+            for k, those in groups(self._classes[parents]):
+                times = self._events.t[parents[those]]
+                total += _convolve(times - times[0], children[those], t - times[0], *ramps[k])
         return total
 
 

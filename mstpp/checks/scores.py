@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mstpp._core.arrays import Array
+from mstpp._core.arrays import Array, groups
 from mstpp.checks.rates import as_times
 from mstpp.errors import DataWarning, InputError
 from mstpp.events import Events
@@ -70,13 +70,17 @@ def split(events: Events, at: Any = None) -> tuple[Events, Events]:
     )
 
 
-def held_out(fit: Fit, events: Events) -> HeldOut:
+def held_out(fit: Fit, events: Events, *, frozen: bool = False) -> HeldOut:
     """Score the `events` that follow the fit's window: ``sum_j log lambda(t_j, s_j) - integral of lambda``.
 
-    The parameters stay as fitted, while the history grows with each event. Events of unknown nodes, events
-    within the fit's window, and events outside its region that it gives no chance are left out and counted.
+    The parameters stay as fitted, while the history grows with each event. Unless `frozen`, a learnt background's maps
+    absorb each twentieth of the later window once it is scored. Frozen maps would reward false triggering, as the only
+    way to learn a new address.
+
+    Events of unknown nodes, events within the fit's window, and events outside its region that it gives no chance
+    are left out and counted.
     """
-    scored = _Scored(fit, events)
+    scored = _Scored(fit, events, frozen)
     keep = ~scored.beyond
     later, logs, expected = scored.later.select(keep), scored.logs[keep], float(scored.expected.sum())
     _check_scored(logs)
@@ -87,10 +91,10 @@ def held_out(fit: Fit, events: Events) -> HeldOut:
     return HeldOut(float(logs.sum() - expected), units, table.infer_objects(), expected, later.window, left_out)
 
 
-def compare(fits: Mapping[str, Fit], events: Events) -> pd.DataFrame:
+def compare(fits: Mapping[str, Fit], events: Events, *, frozen: bool = False) -> pd.DataFrame:
     """Score several fits of the same data on the same later `events`, best first.
 
-    Beside a model with space, one without it spreads its events evenly over the region.
+    Beside a model with space, one without it spreads its events evenly over the region. `frozen` is as in `held_out`.
 
     Returns
     -------
@@ -105,7 +109,7 @@ def compare(fits: Mapping[str, Fit], events: Events) -> pd.DataFrame:
         raise InputError(
             "The fits have different windows or nodes, so their scores cannot be compared. Fit them to the same events."
         )
-    scores = [_Scored(fit, events) for fit in fits.values()]
+    scores = [_Scored(fit, events, frozen) for fit in fits.values()]
     keep = ~np.any([score.beyond for score in scores], axis=0)
     region = next((fit.events.region for fit in fits.values() if fit.space is not None), None)
     blocks = np.empty((len(fits), _BLOCKS))
@@ -129,8 +133,10 @@ def compare(fits: Mapping[str, Fit], events: Events) -> pd.DataFrame:
 class _Scored:
     """Later events on the fit's own nodes and plane, with their log intensities and each stretch's integral."""
 
-    def __init__(self, fit: Fit, events: Events) -> None:
+    def __init__(self, fit: Fit, events: Events, frozen: bool) -> None:
         past, events = fit.events, aligned(events, fit.events, fit.process.spatial)
+        if past.mark is not None and events.mark is None:
+            raise InputError("The fit has marks, but the later events have none. Read them with the same mark column.")
         node = events.node
         early = (events.t < past.window[1] - 1e-6 * past.clock.tick) | (events.t <= past.t[-1])
         self.left_out = {"within the fit's window": int(early.sum()), "unknown node": int((~early & (node < 0)).sum())}
@@ -142,15 +148,19 @@ class _Scored:
             )
         later = self.later = events.select(~early & (node >= 0), window=window)
         whole = fit.process.continued(later)
-        rate = whole.intensity(later.node, later.t, later.xy)
+        edges = np.linspace(*window, _BLOCKS + 1)
+        self.block = np.searchsorted(edges[1:-1], later.t, side="right")
+        self.expected = np.array([whole.integral(*ends) for ends in pairwise(edges)])
+        rate = np.empty(len(later))
+        for _, members in groups(self.block):
+            found = whole.at_later(stretch := later.take(members))
+            rate[members] = found.total
+            whole = whole if frozen else whole.absorbed(stretch, found.p_background)
         self.beyond = np.zeros(len(rate), bool)
         if later.xy is not None and past.region is not None:
             self.beyond = (rate <= 0) & ~past.region.contains(*later.xy.T)
         with np.errstate(divide="ignore"):
             self.logs = np.log(rate)
-        edges = np.linspace(*window, _BLOCKS + 1)
-        self.block = np.searchsorted(edges[1:-1], later.t, side="right")
-        self.expected = np.array([whole.integral(*ends) for ends in pairwise(edges)])
 
 
 def _check_scored(logs: Array) -> None:

@@ -12,7 +12,7 @@ from mstpp.cli.cluster import Scheduler, connect
 from mstpp.cli.groups import GROUP_FILES, show_groups, write_groups
 from mstpp.cli.modelling import Background, Model, Modelling
 from mstpp.cli.options import EventsFile, MaxDistance, MaxLag, Out, Reading, Seed, option, reads_events
-from mstpp.errors import DataWarning, InputError
+from mstpp.errors import DataWarning, InputError, unsupported_marks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +28,7 @@ def command(
     file: EventsFile,
     reading: Reading,
     out: Out,
-    model: Annotated[Model, typer.Option(help="The kind of model.")] = Model.nonparametric,
+    model: Annotated[Model, typer.Option(help="The kind of model.")] = Model.multiscale,
     max_lag: MaxLag = None,
     max_distance: MaxDistance = None,
     truth: Annotated[Path | None, typer.Option(metavar="EDGES", help="Known edges, to score K and ties.")] = None,
@@ -37,15 +37,22 @@ def command(
     background: Annotated[
         Background, option("--background", None, "What explains untriggered events.", _MODEL)
     ] = Background.learnt,
+    mark: Annotated[
+        str | None,
+        option("--mark", "C", "A number on each event, such as a magnitude, that its children go by.", _MODEL),
+    ] = None,
     symmetric: Annotated[bool, option("--symmetric", None, "Require K[u, v] = K[v, u].", _MODEL)] = False,
     mask: Annotated[Path | None, option("--mask", "EDGES", "The only edges that may exist.", _MODEL)] = None,
     shrinkage: Annotated[
-        str, option("--shrinkage", "N|auto", "Draw K toward its mean with the force of N events.", _MODEL)
-    ] = "0",
+        str, option("--shrinkage", "pooled|N|auto", "The prior on K. 0 is plain maximum likelihood.", _MODEL)
+    ] = "pooled",
     separate_self: Annotated[
         bool | None,
         option("--separate-self/--no-separate-self", None, "Own kernels within a node. Default: by the data.", _MODEL),
     ] = None,
+    control: Annotated[
+        bool, option("--control/--no-control", None, "Repeat the analysis with the times shuffled.", _MODEL)
+    ] = True,
     max_iterations: Annotated[int, option("--max-iterations", "N", "The most sweeps of EM.", _MODEL)] = 2000,
     attribute: Annotated[
         bool, option("--attribute", None, "Keep rows whose node is blank, and infer it.", _UNKNOWN)
@@ -71,12 +78,14 @@ def command(
 ) -> None:
     """Fit a Hawkes model, and write the network, each event's parents and a report."""
     import mstpp
-    from mstpp import analysis
+    from mstpp import analysis, checks
     from mstpp._core.machine import memory_budget
     from mstpp.output import RESULT_FILES, check_folder, results_folder, write_csv, write_results
 
     _check_together(reading, text, topics, by, classes)
     unknown = _unknown_label(attribute, unknown, {"--text": text, "--by": by, "--warm-start": warm_start})
+    if mark is not None and model not in (Model.multiscale, Model.parametric):
+        raise unsupported_marks(f"The {model.value} model")
     modelling = Modelling(
         model, space, background, max_lag, max_distance, symmetric, mask, shrinkage, separate_self, max_iterations, seed
     )
@@ -85,7 +94,7 @@ def command(
     check_folder(out, ["attribution.csv"] * attribute)
 
     began = perf_counter()
-    events, topic_table = _read(file, reading, modelling.spatial, text, topics or 10, by, seed, unknown)
+    events, topic_table = _read(file, reading, modelling.spatial, text, topics or 10, by, seed, unknown, mark)
     seconds = {"read": perf_counter() - began}
     hawkes, true_edges = modelling.build(events), _read_truth(truth, events)
     known = None if classes is None else _read_classes(classes, events)
@@ -106,6 +115,12 @@ def command(
             fit: mstpp.Fit = analysis.attribute(hawkes, events, unknown=unknown, seed=seed, **running)
         else:
             fit = hawkes.fit(events, start=start, checkpoint=out / _CHECKPOINT, **running)
+        shuffled = None
+        if control:
+            progress("running the control", 0, None)
+            began = perf_counter()
+            shuffled = checks.control(fit, seed, memory=budget).assessed()
+            seconds["control"] = perf_counter() - began
         line = terminal.command_line()
         extra: dict[str, Any] = {"model": model.value, "background": background.value}
         with results_folder(out) as staging:
@@ -114,8 +129,9 @@ def command(
             if topic_table is not None:
                 write_csv(topic_table, staging / "topics.csv")
             summary = write_results(
-                fit, staging, command=line, extra=extra, seconds=seconds, truth=true_edges, seed=seed, progress=progress
-            )
+                fit, staging, command=line, extra=extra, seconds=seconds, truth=true_edges, control=shuffled, seed=seed,
+                progress=progress,
+            )  # fmt: skip
     for left in out.glob(f"{_CHECKPOINT}*"):
         left.unlink()
 
@@ -159,6 +175,7 @@ def _read(
     by: str | None,
     seed: int,
     unknown: str | None,
+    mark: str | None,
 ) -> tuple["Events", "pd.DataFrame | None"]:
     """Return the events and, with `text`, the table of the topics that are their nodes."""
     from dataclasses import replace
@@ -167,9 +184,9 @@ def _read(
 
     keep = [] if by is None else [by]
     if text is None:
-        return reading.read(file, places=places, keep=keep, unknown=unknown), None
+        return reading.read(file, places=places, keep=keep, unknown=unknown, mark=mark), None
     columns = text.split(",")
-    events = replace(reading, node="none").read(file, places=places, keep=[*keep, *columns])
+    events = replace(reading, node="none").read(file, places=places, keep=[*keep, *columns], mark=mark)
     found = topics(events, text=columns, count=count, seed=seed)
     wordless = len(events) - len(found.events)
     terminal.say(f"Made {len(found.table):,} topics; {wordless:,} events with no usable word were left out.")

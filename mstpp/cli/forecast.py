@@ -100,7 +100,7 @@ def _show(result: "Forecast") -> None:
 
     start, end = (
         str(to_dates(edge, "s").astype("M8[m]")).replace("T", " ") if result.events.dates else f"{edge:.8g}"
-        for edge in result.window
+        for edge in result.events.wall_clock(result.window)
     )
     interval = f"{100 * result.level:g}% interval {result.lower:,.0f} to {result.upper:,.0f}"
     say(f"From {start} to {end}: {result.expected:,.1f} events expected ({interval}).")

@@ -1,7 +1,9 @@
 """The options of mstpp fit that choose a model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
 
 
 class Model(StrEnum):
+    multiscale = "multiscale"
     nonparametric = "nonparametric"
     parametric = "parametric"
     temporal = "temporal"
@@ -21,6 +24,7 @@ class Model(StrEnum):
 
 class Background(StrEnum):
     learnt = "learnt"
+    steady = "steady"
     uniform = "uniform"
     kde = "kde"
     bumps = "bumps"
@@ -52,8 +56,9 @@ class Modelling:
         from mstpp import BayesianHawkes, Hawkes, backgrounds
         from mstpp.events.units import parse_distance, parse_duration
 
-        kinds = {
+        kinds: dict[Background, Callable[[], Any]] = {
             Background.learnt: backgrounds.Learnt,
+            Background.steady: partial(backgrounds.Learnt, trend=False),
             Background.uniform: backgrounds.Uniform,
             Background.kde: backgrounds.AdaptiveKDE,
             Background.bumps: backgrounds.GaussianBumps,
@@ -75,12 +80,14 @@ class Modelling:
         return getattr(Hawkes, self.model.value)(**settings)
 
     def _shrinkage(self) -> float | str:
-        if self.shrinkage.lower() == "auto":
-            return "auto"
+        if self.shrinkage.lower() in ("auto", "pooled"):
+            return self.shrinkage.lower()
         try:
             strength = float(self.shrinkage)
         except ValueError:
-            raise InputError(f"--shrinkage must be a number or 'auto', but it is {self.shrinkage!r}.") from None
+            raise InputError(
+                f"--shrinkage must be a number, 'auto' or 'pooled', but it is {self.shrinkage!r}."
+            ) from None
         if strength != 0:
             check_positive("--shrinkage", strength)
         return strength

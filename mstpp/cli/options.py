@@ -84,6 +84,7 @@ class Reading:
         keep: Sequence[str] = (),
         like: "Events | None" = None,
         unknown: str | None = None,
+        mark: str | None = None,
     ) -> "Events":
         """Read a file, and print what was guessed, used and left out. `keep` names columns for ``events.table``."""
         from mstpp.reading import read_events
@@ -94,7 +95,7 @@ class Reading:
         if like is not None:
             # A second file covers another period, and its nodes and region are settled.
             settings.update(start=None, end=None, region=None, min_events=None, max_events=None)
-        events = read_events(path, **settings, places=places, keep=keep, like=like, unknown=unknown)
+        events = read_events(path, **settings, places=places, keep=keep, like=like, unknown=unknown, mark=mark)
         terminal.show_events(events)
         return events
 

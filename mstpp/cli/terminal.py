@@ -99,24 +99,37 @@ def show_events(events: "Events") -> None:
         warn(warning)
 
 
-def show_summary(summary: dict[str, Any], fit: "Fit") -> None:
-    """Print the main figures of a results folder, the surest edges and any warnings not yet shown."""
+def _findings(summary: dict[str, Any], fit: "Fit") -> dict[str, object]:
     from mstpp.events.units import format_distance, format_duration
 
-    lines = {
+    networked = len(fit.nodes) > 1
+    return {
         "Triggered": f"{fit.branching_ratio:.1%} of events (spectral radius {fit.spectral_radius:.2f})",
         "Mean lag": fit.mean_lag > 0 and format_duration(fit.mean_lag, fit.events),
         "Mean distance": fit.mean_distance and format_distance(fit.mean_distance, fit.events),
-        "Log-likelihood": f"{fit.log_likelihood:,.1f} ({'converged' if fit.converged else 'not converged'})",
-        "Edges": f"{summary['significant_edges']:,} between different nodes at q < 0.05" * (len(fit.nodes) > 1),
-        "Communities": len(fit.nodes) > 1 and f"{summary['communities']:,}",
+        "Edges": networked and f"{summary['significant_edges']:,} between different nodes at q < 0.05",
+        "Communities": networked and f"{summary['communities']:,}",
     }
+
+
+def show_summary(summary: dict[str, Any], fit: "Fit") -> None:
+    """Print the main figures of a results folder, the surest edges and any warnings not yet shown."""
+    from mstpp.output.report.control import control_text, nothing_found
+
+    say()
+    lines: dict[str, object] = {}
+    if nothing := nothing_found(fit):
+        say(nothing)
+    else:
+        lines |= _findings(summary, fit)
+    if "control" in summary:
+        lines["Control"] = control_text(summary["control"], fit)
+    lines["Log-likelihood"] = f"{fit.log_likelihood:,.1f} ({'converged' if fit.converged else 'not converged'})"
     for name, scores in summary.get("truth", {}).items():
         if isinstance(scores, dict):
             lines[f"Truth, {name.replace('K_directed', 'one-way')}"] = (
                 f"AUC {scores['auc']:.3f}, average precision {scores['average_precision']:.3f}"
             )
-    say()
     for name, value in lines.items():
         if value:
             say(f"{name:<16}{value}")

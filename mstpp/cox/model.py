@@ -15,7 +15,15 @@ from mstpp.cox.covariates import Covariates, read_covariates
 from mstpp.cox.fields import VAE, Field, GaussianProcess
 from mstpp.cox.result import CoxFit
 from mstpp.cox.scoring import OUTSIDE
-from mstpp.errors import DataWarning, FitWarning, InputError, check_count, check_positive, import_extra
+from mstpp.errors import (
+    DataWarning,
+    FitWarning,
+    InputError,
+    check_count,
+    check_positive,
+    import_extra,
+    unsupported_marks,
+)
 from mstpp.events import Events
 from mstpp.kernels import Exponential, Gaussian, SpaceKernel, TimeKernel
 
@@ -93,6 +101,11 @@ class CoxHawkes(Record):
         if not isinstance(self.priors, Mapping):
             raise InputError(f"priors must map parameters' names to distributions, but it is {self.priors!r}.")
 
+    @property
+    def controlled(self) -> bool:
+        """Whether an edge must beat a control for fixed places."""
+        return self.repeat_places
+
     @classmethod
     def poisson(cls, **settings: Unpack[Settings]) -> "CoxHawkes":
         """A constant rate; with covariates, Poisson regression."""
@@ -150,6 +163,8 @@ class CoxHawkes(Record):
         for name, (value, least) in {**counts, "seed": (seed, 0)}.items():
             check_count(name, value, least)
         inside = _usable(events)
+        if events.mark is not None:
+            raise unsupported_marks("Cox-Hawkes")
         if covariates is not None and not isinstance(covariates, Covariates):
             covariates = read_covariates(covariates, inside)
         # The matrices are small, and idle BLAS threads would spin against XLA's.

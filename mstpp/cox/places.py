@@ -1,7 +1,6 @@
 """Repeat places: the part of the background that returns to where events have been."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -12,9 +11,6 @@ from mstpp.events import Events, Region
 from mstpp.process.border import border_distance
 
 _WIDTHS = 6
-# An event is judged by those outside its sixth of the window. Of several ways to cut the window
-# into sixths it takes the one where it is most central, so that about a twelfth each side is left out.
-_BLOCKS, _CUTS = 6, 4
 _DRAWS = 40_000
 
 
@@ -56,21 +52,9 @@ class RepeatPlaces(Record):
         columns = [self._map(k).density(xy, self._group(k, node)) for k in range(len(self.inside))]
         return self._normalised(np.column_stack(columns), node) * self.region.contains(*xy.T)[:, None]
 
-    def left_out(self, t: Array, window: tuple[float, float]) -> Array:
-        """Return `densities` at the maps' own events, which have times `t`, each without the events near it in time.
-
-        An event's parents and children would otherwise pass for a repeat place.
-        """
-        position = (t - window[0]) / (window[1] - window[0]) * _BLOCKS
-        shifted = position + np.arange(_CUTS)[:, None] / _CUTS
-        central = np.abs(shifted % 1 - 0.5).argmin(axis=0)
-        result = np.empty((len(t), len(self.inside)))
-        for cut in range(_CUTS):
-            starts = np.unique([0, *np.searchsorted(shifted[cut], np.arange(1, _BLOCKS + 1)), len(t)])
-            blocks = [slice(start, stop) for start, stop in pairwise(starts)]
-            for k in range(len(self.inside)):
-                result[central == cut, k] = self._map(k).held_out(blocks)[central == cut]
-        return self._normalised(result, self.node)
+    def left_out(self) -> Array:
+        """Return `densities` at the maps' own events, each without itself."""
+        return self._normalised(np.column_stack([self._map(k).held_out() for k in range(len(self.inside))]), self.node)
 
     def sample(self, rng: np.random.Generator, k: int, node: Array) -> Array:
         """Draw a place within the region from map `k` for each entry of `node`."""

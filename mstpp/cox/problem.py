@@ -64,7 +64,7 @@ class Problem:
         if model.repeat_places:
             cell = np.sqrt(self.grid.sides.prod()) / max(space_cells, usual[1])
             self.places = RepeatPlaces.of(events, xy, region, cell)
-            repeats = self.places.left_out(events.t, events.window)
+            repeats = self.places.left_out()
         self.background = background_design(self.grid, events, xy, repeats, events.duration)
         self.extent = np.array([events.duration, np.hypot(*self.grid.sides)])
         self.floors = np.array([events.clock.tick / 2, events.resolution])

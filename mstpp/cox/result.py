@@ -17,7 +17,6 @@ from mstpp.cox.places import RepeatPlaces
 from mstpp.cox.scoring import held_out_log_likelihoods
 from mstpp.errors import import_extra
 from mstpp.events import Events
-from mstpp.fitting.edges.assessment import assess_edges
 from mstpp.fitting.result import Fit
 from mstpp.kernels.joint import Product
 from mstpp.pairs.support import Support
@@ -171,7 +170,7 @@ class CoxFit(Fit):
         """The columns of `edges`, with `source` and `target` as positions in `nodes`."""
         if self.stored_edges is not None:
             return self.stored_edges
-        columns = assess_edges(self.process, self.intensities, self.edge_prior)
+        columns = dict(self._assessment.edges)
         if "K" in self.draws:
             weights = self.draws["K"][:, :, columns["source"], columns["target"]]
             columns["lower"], columns["upper"] = np.quantile(weights, [0.025, 0.975], axis=(0, 1))

@@ -15,6 +15,7 @@ from mstpp.events.dates import to_dates
 from mstpp.events.projection import Projection
 from mstpp.events.region import Region
 from mstpp.events.resolution import Clock, find_clock, find_resolution
+from mstpp.events.timezones import utc_offset
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +50,10 @@ class Events(Record):
         How the reader took what it was not told, such as numbers that it read as dates.
     table : DataFrame or None
         The input's own columns, where ``table.iloc[row]`` lines up with the events. It is not saved.
+    timezone : str or None
+        Where there is one, `t` is in UTC, and rhythms and written dates follow this zone's wall clock.
+    mark : (n,) float array, or None
+        A number on each event, such as a magnitude, that may change its children. NaN is taken as typical.
     """
 
     t: Array
@@ -65,6 +70,8 @@ class Events(Record):
     columns: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     table: pd.DataFrame | None = field(default=None, metadata=UNSAVED)
+    timezone: str | None = None
+    mark: Array | None = None
 
     @classmethod
     def from_arrays(
@@ -78,6 +85,7 @@ class Events(Record):
         region: Region | None = None,
         dates: bool = False,
         projection: Projection | None = None,
+        mark: Any = None,
     ) -> "Events":
         """Build events from clean arrays in any order; `row` records each event's position in them.
 
@@ -96,6 +104,9 @@ class Events(Record):
             node.dtype.kind not in "iu" or node.min() < 0 or (nodes is not None and node.max() >= len(nodes))
         ):
             raise InputError("node must hold positions in nodes, from 0. To use labels, pass a table to read_events.")
+        mark = None if mark is None else np.asarray(mark, float)
+        if mark is not None and (mark.shape != t.shape or np.isinf(mark).any()):
+            raise InputError("mark must have shape (n,), and hold finite numbers or NaN.")
         labels = tuple(range(int(node.max(initial=0)) + 1) if nodes is None else nodes)
 
         order = np.argsort(t, kind="stable")
@@ -104,7 +115,8 @@ class Events(Record):
         if same.any():
             tied = np.r_[same, False] | np.r_[False, same]
             k = order[tied]
-            order[tied] = k[np.lexsort((node[k], t[k]) if xy is None else (node[k], xy[k, 1], xy[k, 0], t[k]))]
+            keys = (node[k], t[k]) if xy is None else (node[k], xy[k, 1], xy[k, 0], t[k])
+            order[tied] = k[np.lexsort(keys if mark is None else (mark[k], *keys))]
         t, node, xy = t[order], node[order].astype(np.int32), None if xy is None else xy[order]
         if window is None:
             if not len(t):
@@ -114,7 +126,8 @@ class Events(Record):
             raise InputError(f"The window {window} must run forwards and hold every event.")
         if region is None and xy is not None and len(t):
             region = _bounding_box(xy)
-        return cls(t, xy, node, labels, order, (float(window[0]), float(window[1])), region, dates, projection)
+        window, mark = (float(window[0]), float(window[1])), None if mark is None else mark[order]
+        return cls(t, xy, node, labels, order, window, region, dates, projection, mark=mark)
 
     def __len__(self) -> int:
         return len(self.t)
@@ -173,27 +186,31 @@ class Events(Record):
         dropped = dict(self.dropped)
         if left_out := len(self) - int(np.count_nonzero(keep)):
             dropped[reason] = dropped.get(reason, 0) + left_out
-        xy = None if self.xy is None else self.xy[keep]
-        return replace(
-            self,
-            t=self.t[keep],
-            xy=xy,
-            node=self.node[keep],
-            row=self.row[keep],
-            window=window or self.window,
-            dropped=dropped,
-        )
+        return replace(self.take(keep), window=window or self.window, dropped=dropped)
+
+    def take(self, part: Array | slice) -> "Events":
+        """Return a `part` of the events, by position, in the same window and with no count of the rest."""
+        xy, mark = (None if values is None else values[part] for values in (self.xy, self.mark))
+        return replace(self, t=self.t[part], xy=xy, node=self.node[part], row=self.row[part], mark=mark)
 
     def between(self, start: float, end: float) -> "Events":
         """Return the events from `start` until just before `end`, in the same window and with no count of the rest."""
-        part = slice(*np.searchsorted(self.t, [start, end]))
-        xy = None if self.xy is None else self.xy[part]
-        return replace(self, t=self.t[part], xy=xy, node=self.node[part], row=self.row[part])
+        return self.take(slice(*np.searchsorted(self.t, [start, end])))
+
+    def wall_clock(self, t: Any) -> Array:
+        """Return times on the scale of `t` as the clocks of `timezone` showed them."""
+        return np.asarray(t, float) + utc_offset(self.timezone, t)
+
+    def from_wall_clock(self, shown: Any) -> Array:
+        """Return the times at which the clocks of `timezone` showed these."""
+        return np.asarray(shown, float) - utc_offset(self.timezone, shown - utc_offset(self.timezone, shown))
 
     def followed_by(self, later: "Events") -> "Events":
         """Return these events and then `later` ones, which have the same nodes and plane."""
+        later_marks = np.full(len(later), np.nan) if later.mark is None else later.mark
         return replace(
             self,
+            mark=None if self.mark is None else np.append(self.mark, later_marks),
             t=np.append(self.t, later.t),
             xy=None if self.xy is None or later.xy is None else np.concatenate([self.xy, later.xy]),
             node=np.append(self.node, later.node),
@@ -202,13 +219,15 @@ class Events(Record):
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """Return `row`, `node`, `time`, and `x`, `y` or `lat`, `lon`, in the form that they were given."""
-        time = to_dates(self.t) if self.dates else self.t
+        """Return `row`, `node`, `time`, `x`, `y` or `lat`, `lon`, and any `mark`, in the form that they were given."""
+        time = to_dates(self.wall_clock(self.t)) if self.dates else self.t
         frame = pd.DataFrame({"row": self.row, "node": self.labels[self.node], "time": time}).infer_objects()
         if self.xy is not None and self.projection is not None:
             frame["lat"], frame["lon"] = self.projection.to_degrees(*self.xy.T)
         elif self.xy is not None:
             frame["x"], frame["y"] = self.xy.T
+        if self.mark is not None:
+            frame["mark"] = self.mark
         return frame
 
 

@@ -18,7 +18,7 @@ from mstpp.errors import InputError
 
 Checked = TypeVar("Checked")
 
-FORMAT = 1
+FORMAT = 2
 
 _HEADER = "mstpp"
 _MOST_GROWTH = 100

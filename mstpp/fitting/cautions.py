@@ -10,6 +10,8 @@ from mstpp.fitting.result import Fit
 
 _THIN_EVENTS = 100
 _THIN_NODE = 10
+# The shares triggered with and without a trend are two answers once they lie this far apart.
+_WIDE_RANGE = 0.1
 
 
 def cautions(fit: Fit, penalised: bool) -> Iterator[Warning]:
@@ -35,12 +37,32 @@ def cautions(fit: Fit, penalised: bool) -> Iterator[Warning]:
     if len(events) >= _THIN_EVENTS and not penalised and fit.K.nnz > max(20, triggered / 5):
         yield FitWarning(
             f"K has {fit.K.nnz:,} positive entries for about {triggered:,.0f} triggered events, so chance inflates the "
-            "weights and the branching ratio. Go by q-values, or use --shrinkage auto."
+            "weights and the branching ratio. Go by q-values, or leave out --shrinkage 0."
         )
+    if rests_on_trend(fit):
+        yield FitWarning(trend_caution(fit))
     if events.clock.lattice and not fit.time.binned:
         yield from _clock_cautions(fit)
     if fit.branching_ratio > 0.02:
-        yield from _support_cautions(fit)
+        doubts = list(_support_cautions(fit))
+        # The shape of a kernel that only chance has filled is not worth a warning.
+        yield from doubts if doubts and fit.p_triggering < 0.05 else ()
+
+
+def rests_on_trend(fit: Fit) -> bool:
+    """Say whether the share triggered differs much with and without the learnt trend."""
+    low, high = fit.branching_range
+    return high - low > _WIDE_RANGE
+
+
+def trend_caution(fit: Fit) -> str:
+    """Explain the two shares of a fit that `rests_on_trend`."""
+    return (
+        f"Contagion or trend? {fit.branching_ratio:.0%} of the events are triggered if slow rises and falls are "
+        f"background, as this fit assumes, and {fit.ratio_without_trend:.0%} if they are not. An outbreak and a change "
+        "in outside conditions leave the same record, so the data cannot choose. If you know that the background "
+        "was steady, use --background steady."
+    )
 
 
 def _clock_cautions(fit: Fit) -> Iterator[Warning]:

@@ -12,12 +12,13 @@ import pandas as pd
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
+from mstpp._core.arrays import Array
 from mstpp._core.machine import memory_budget, release_memory
 from mstpp._core.progress import Progress, silent
 from mstpp._core.records import Record
 from mstpp.backgrounds import GaussianBumps, Learnt
 from mstpp.backgrounds.base import Background, FittedBackground, Given
-from mstpp.errors import FitWarning, InputError, check_count, check_positive
+from mstpp.errors import FitWarning, InputError, check_count, check_positive, unsupported_marks
 from mstpp.events import Events
 from mstpp.fitting.cautions import cautions
 from mstpp.fitting.em import settings as em
@@ -26,6 +27,7 @@ from mstpp.fitting.em.driver import Driver
 from mstpp.fitting.prior import EdgePrior, mask_matrix
 from mstpp.fitting.result import Fit, fit_fields
 from mstpp.kernels import Exponential, Gaussian, RadialHistogram, SpaceKernel, TimeHistogram, TimeKernel
+from mstpp.kernels.base import Kernel
 from mstpp.kernels.joint import Product
 
 
@@ -40,9 +42,10 @@ class Settings(TypedDict, total=False):
     separate_self: bool | None
     symmetric: bool
     mask: Any
-    shrinkage: float | Literal["auto"]
+    shrinkage: float | Literal["auto", "pooled"]
     tolerance: float
     max_iterations: int
+    mixture: bool
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,14 +70,17 @@ class Hawkes(Record):
     mask : optional
         The edges that may exist: a list of (source, target) labels, a DataFrame with those two
         columns, or a (nodes, nodes) array in the order of ``events.nodes``.
-    shrinkage : float or "auto"
-        Draw each entry of K toward the mean weight, with the force of this many children. "auto"
-        chooses it on held-out events.
+    shrinkage : "pooled", float or "auto"
+        "pooled" learns from all edges how many exist and how heavy they are, so that chance does not inflate K.
+        0 is plain maximum likelihood. A larger number draws each entry of K toward the mean weight, with the force
+        of so many children, and "auto" chooses that on held-out events.
     tolerance : float
         Stop when a run of steps gains less log-likelihood than this for each event. An edge beyond the
         first 20,000 counts as 300 events.
     max_iterations : int
         The most sweeps over the pairs.
+    mixture : bool
+        In place of two histograms, learn one smooth mixture over lag and distance together. See `multiscale`.
     """
 
     time: TimeKernel = field(default_factory=TimeHistogram)
@@ -85,9 +91,10 @@ class Hawkes(Record):
     separate_self: bool | None = None
     symmetric: bool = False
     mask: Any = None
-    shrinkage: float | Literal["auto"] = 0.0
+    shrinkage: float | Literal["auto", "pooled"] = "pooled"
     tolerance: float = 1e-6
     max_iterations: int = 2000
+    mixture: bool = False
 
     def __post_init__(self) -> None:
         kinds: dict[str, list[type]] = {
@@ -104,7 +111,7 @@ class Hawkes(Record):
         for name in ("max_lag", "max_distance", "tolerance"):
             if getattr(self, name) is not None:
                 check_positive(name, getattr(self, name))
-        if self.shrinkage not in (0, "auto"):
+        if self.shrinkage not in (0, "auto", "pooled"):
             check_positive("shrinkage", self.shrinkage)
         check_count("max_iterations", self.max_iterations)
         if self.space is None and self.max_distance is not None:
@@ -112,6 +119,10 @@ class Hawkes(Record):
         tied = isinstance(self.background, GaussianBumps) and self.background.tied
         if tied and (type(self.space) is not Gaussian or self.separate_self or self.space.fixed):
             raise InputError("Tying eta to sigma needs one Gaussian space kernel whose sigma is learnt.")
+        if self.mixture and not all(map(_is_open_histogram, Product(self.time, self.space).margins)):
+            raise InputError(
+                "The multiscale model learns its own kernel. Leave out time and space, or give space=None."
+            )
         if isinstance(self.mask, pd.DataFrame):
             ends = self.mask[["source", "target"]] if {"source", "target"} <= set(self.mask) else self.mask.iloc[:, :2]
             object.__setattr__(self, "mask", list(ends.itertuples(index=False, name=None)))
@@ -123,8 +134,16 @@ class Hawkes(Record):
                 raise InputError("A mask lists (source, target) pairs. To give a matrix, use a NumPy array.")
 
     @classmethod
+    def multiscale(cls, **settings: Unpack[Settings]) -> "Hawkes":
+        """One smooth kernel over lag and distance together, on a support that follows from the density of the events.
+
+        It is the command's default. `max_lag` and `max_distance` cap its support, and ``space=None`` ignores places.
+        """
+        return replace(cls(mixture=True), **settings)
+
+    @classmethod
     def nonparametric(cls, **settings: Unpack[Settings]) -> "Hawkes":
-        """Histogram kernels in time and space (Algorithm 3.2): the default."""
+        """Histogram kernels in time and space (Algorithm 3.2), as in ``Hawkes()``."""
         return cls(**settings)
 
     @classmethod
@@ -145,6 +164,11 @@ class Hawkes(Record):
     def edge_prior(self, events: Events) -> EdgePrior:
         """Return what the settings say of K, for the nodes of `events`."""
         return EdgePrior(self.symmetric, None if self.mask is None else self.allowed(events))
+
+    @property
+    def controlled(self) -> bool:
+        """Whether an edge must beat a control for fixed places."""
+        return isinstance(self.background, Background) and self.background.controlled
 
     def fit(
         self,
@@ -193,14 +217,17 @@ class Hawkes(Record):
             history=np.array(estimate.state.history),
             converged=estimate.state.converged,
             shrinkage=estimate.state.prior.strength,
+            known_design=estimate.design,
+            ratio_without_trend=estimate.ratio_without_trend,
             max_parents=max_parents,
             memory=budget,
         )
-        doubts = list(cautions(fit, penalised=bool(fit.shrinkage)))
+        doubts = list(cautions(fit, penalised=bool(self.shrinkage)))
         if saved.refused:
             doubts.append(FitWarning("A checkpoint from other data or settings was found, and was not used."))
         for warning in doubts:
             warnings.warn(warning, stacklevel=2)
+        fit = fit.assessed(only_if_done=True)
         return replace(fit, warnings=tuple(map(str, doubts)), seconds={"fit": perf_counter() - began})
 
     def _settings(self, events: Events) -> em.Settings:
@@ -214,7 +241,15 @@ class Hawkes(Record):
             shrinkage=self.shrinkage,
             tolerance=self.tolerance,
             max_iterations=self.max_iterations,
+            mixture=self.mixture,
         )
+
+    def _check_marks(self, mark: Array) -> None:
+        tied = isinstance(self.background, GaussianBumps) and self.background.tied
+        if tied or (not self.mixture and any(part.binned for part in Product(self.time, self.space).margins)):
+            raise unsupported_marks("This model")
+        if np.isnan(mark).all() or np.nanmin(mark) == np.nanmax(mark):
+            raise InputError("The marks are all blank, or all the same, so they can explain nothing. Leave out --mark.")
 
     def _check(self, events: Events, start: Fit | None) -> None:
         if not isinstance(events, Events):
@@ -227,6 +262,8 @@ class Hawkes(Record):
             raise InputError(
                 "All events have the same time, so none can have triggered another. Check the time column."
             )
+        if events.mark is not None:
+            self._check_marks(events.mark)
         if self.space is not None and events.xy is None:
             raise InputError(
                 "The events have no places. Name their columns, or use the temporal model (--model temporal)."
@@ -242,3 +279,7 @@ class Hawkes(Record):
                     f"The fit to start from has {name} in {before}, but these events have them in {now}. "
                     "Read both files in the same way, so that their units agree."
                 )
+
+
+def _is_open_histogram(kernel: Kernel) -> bool:
+    return kernel.binned and kernel.bin_edges is None

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,14 @@ from mstpp.backgrounds.base import FittedBackground
 from mstpp.errors import InputError
 from mstpp.events import Events
 from mstpp.fitting.archive import write_archive
-from mstpp.fitting.edges.assessment import assess_edges
+from mstpp.fitting.edges.assessment import Assessment, assess_edges
 from mstpp.fitting.prior import EdgePrior
 from mstpp.kernels import SpaceKernel, TimeKernel
-from mstpp.kernels.joint import Product
+from mstpp.kernels.cells import Steps
+from mstpp.kernels.joint import JointKernel, Product
 from mstpp.pairs.support import Support
 from mstpp.process.conditional import Intensities, Process
+from mstpp.process.design import Design
 from mstpp.process.dispersal import Dispersal
 from mstpp.process.parents import likeliest, parent_probabilities
 from mstpp.process.triggering import Triggering
@@ -51,7 +53,8 @@ class Fit(Record):
     K : (nodes, nodes) sparse array
         ``K[u, v]`` is the mean number of events of v that one event of u triggers.
     time, space : kernels
-        `space` is None for a temporal model. Both are cut off at `max_lag` and `max_distance`.
+        `space` is None for a temporal model. Both are cut off at `max_lag` and `max_distance`. For the multiscale
+        model, or with marks, they are the margins of the kernel, as histograms, and their product is not the kernel.
     self_time, self_space : kernels or None
         The kernels within a node, where they were fitted apart.
     background : FittedBackground
@@ -87,6 +90,12 @@ class Fit(Record):
     memory: int | None = field(default=None, metadata=UNSAVED)
     stored_P: sparse.csc_array | None = None
     stored_edges: dict[str, Array] | None = None
+    stored_p_triggering: float | None = None
+    ratio_without_trend: float | None = None
+    joint_kernels: tuple[JointKernel, ...] = ()
+    staircase: Steps = ()
+    left_out_weights: sparse.csr_array | None = field(default=None, metadata=UNSAVED)
+    known_design: Design | None = field(default=None, metadata=UNSAVED)
 
     @classmethod
     def from_parameters(
@@ -137,6 +146,11 @@ class Fit(Record):
         return Process(self.events, self.background, Triggering(self.K, self._dispersal()))
 
     def _dispersal(self) -> Dispersal:
+        if self.joint_kernels:
+            marked = None if self.events.mark is None else self.events
+            return Dispersal(
+                self.joint_kernels, Support(self.max_lag, self.max_distance, self.staircase), marked=marked
+            )
         kernels = [Product(self.time, self.space)]
         if self.self_time is not None:
             kernels.append(Product(self.self_time, self.self_space))
@@ -145,7 +159,7 @@ class Fit(Record):
     @property
     def intensities(self) -> Intensities:
         """`background_at_events` and `intensity_at_events`, as a pair."""
-        return Intensities(self.background_at_events, self.intensity_at_events)
+        return Intensities(self.background_at_events, self.intensity_at_events, self.left_out_weights)
 
     @cached_property
     def edge_prior(self) -> EdgePrior:
@@ -166,6 +180,12 @@ class Fit(Record):
     def branching_ratio(self) -> float:
         """The expected share of events that were triggered."""
         return float(1 - self.p_background.mean())
+
+    @property
+    def branching_range(self) -> tuple[float, float]:
+        """The share triggered with and without the learnt trend, the smaller first. The data cannot choose."""
+        shares = [self.branching_ratio, self.ratio_without_trend or self.branching_ratio]
+        return min(shares), max(shares)
 
     @cached_property
     def spectral_radius(self) -> float:
@@ -222,9 +242,29 @@ class Fit(Record):
     @cached_property
     def edge_arrays(self) -> dict[str, Array]:
         """The columns of `edges`, with `source` and `target` as positions in `nodes`."""
-        if self.stored_edges is not None:
-            return self.stored_edges
-        return assess_edges(self.process, self.intensities, self.edge_prior)
+        return self._assessment.edges if self.stored_edges is None else self.stored_edges
+
+    @property
+    def p_triggering(self) -> float:
+        """The p-value of there being any triggering at all. No edge has a smaller q-value."""
+        if self.stored_edges is None:
+            return self._assessment.p_triggering
+        # For a fit that was saved without it, the least q-value is Simes's test of all edges.
+        least = float(self.stored_edges["q_value"].min(initial=1))
+        return least if self.stored_p_triggering is None else self.stored_p_triggering
+
+    @cached_property
+    def _assessment(self) -> Assessment:
+        controlled, learnt = getattr(self.model, "controlled", False), self.model is not None
+        known = self.known_design
+        design = known if known is not None and known.serves(self.process) else Design(self.process)
+        return assess_edges(self.process, design, self.background_at_events, self.edge_prior, controlled, learnt)
+
+    def assessed(self, only_if_done: bool = False) -> Self:
+        """Return the fit with its tests stored, so that no copy of it runs them again."""
+        if only_if_done and "_assessment" not in vars(self):
+            return self
+        return replace(self, stored_edges=self.edge_arrays, stored_p_triggering=self.p_triggering, known_design=None)
 
     @cached_property
     def edges(self) -> pd.DataFrame:
@@ -257,23 +297,26 @@ class Fit(Record):
     def save(self, path: str | PathLike[str]) -> None:
         """Write the whole fit to one ``.npz`` file, which `mstpp.load` reads."""
         # With its P and edges stored, a reload computes neither again.
-        write_archive(replace(self, stored_P=self.P, stored_edges=self.edge_arrays), path)
+        write_archive(replace(self.assessed(), stored_P=self.P), path)
 
 
 def fit_fields(process: Process, intensities: Intensities) -> dict[str, Any]:
     """Return the fields of a `Fit` that hold its model. They are flat, since their names are the saved format."""
     dispersal = process.triggering.dispersal
-    own = dispersal.kernels[1] if len(dispersal.kernels) > 1 else None
+    other, *own = dispersal.kernels
     return {
         "events": process.events,
         "K": process.triggering.K,
-        "time": dispersal.kernels[0].time,
-        "space": dispersal.kernels[0].space,
-        "self_time": None if own is None else own.time,
-        "self_space": None if own is None else own.space,
+        "time": other.time,
+        "space": other.space,
+        "self_time": own[0].time if own else None,
+        "self_space": own[0].space if own else None,
+        "joint_kernels": () if isinstance(other, Product) else dispersal.kernels,
+        "staircase": dispersal.support.steps,
         "background": process.background,
         "max_lag": dispersal.support.max_lag,
         "max_distance": dispersal.support.max_distance,
         "background_at_events": intensities.background,
         "intensity_at_events": intensities.total,
+        "left_out_weights": intensities.weights,
     }

@@ -9,6 +9,7 @@ import numpy as np
 from mstpp._core.arrays import Array, in_double_precision
 from mstpp._core.records import Record
 from mstpp.kernels.base import Kernel, Limits, SpaceKernel, TimeKernel
+from mstpp.kernels.cells import Steps
 
 
 class Widths(NamedTuple):
@@ -19,11 +20,15 @@ class Widths(NamedTuple):
 
 
 class Parents(NamedTuple):
-    """What an M-step needs of the events as parents: they can be seen to have ``weights @ mass(lags)`` children."""
+    """What an M-step needs of the events as parents: they can be seen to have ``weights @ mass(lags)`` children.
+
+    For a kernel that goes by marks, `classes` holds the class of each.
+    """
 
     lags: Array
     weights: Array
     max_distance: float | None
+    classes: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,16 @@ class KernelStatistics:
 
     def __add__(self, other: "KernelStatistics") -> "KernelStatistics":
         return KernelStatistics(self.cells + other.cells, self.time + other.time, self.space + other.space)
+
+    @property
+    def children(self) -> float:
+        """The expected number of children."""
+        return float(self.time[0] if len(self.time) else self.cells.sum())
+
+    def scaled_to(self, children: float) -> "KernelStatistics":
+        """Return the sums for that many `children` like these."""
+        factor = children / max(self.children, 1e-12)
+        return KernelStatistics(self.cells * factor, self.time * factor, self.space * factor)
 
 
 class JointKernel(Record, ABC):
@@ -60,6 +75,11 @@ class JointKernel(Record, ABC):
     def isotropic(self) -> bool:
         """Whether the density is the same in every direction."""
         return self.space is None or self.space.isotropic
+
+    @property
+    @abstractmethod
+    def degrees_of_freedom(self) -> float:
+        """How many numbers were free to follow the data."""
 
     @property
     @abstractmethod
@@ -94,6 +114,51 @@ class JointKernel(Record, ABC):
     def updated(self, statistics: KernelStatistics, parents: Parents, widths: Widths) -> Self:
         """Return the kernel that best explains `statistics`: the M-step."""
 
+    # What follows has a default that suits a kernel with no marks, no staircase and no penalty.
+
+    @property
+    def parts(self) -> tuple["JointKernel", ...]:
+        """The kernel of each class of marks."""
+        return (self,)
+
+    @property
+    def fertility(self) -> Array:
+        """The factor that each class puts on the number of children."""
+        return np.ones(1)
+
+    @property
+    def of_children(self) -> Array:
+        """Each class's share of the children."""
+        return np.ones(1)
+
+    def classes(self, mark: Array | None, size: int) -> Array:
+        """Return the class of each of `size` events."""
+        return np.zeros(size, np.uint8)
+
+    def gathered(self, statistics: list[KernelStatistics]) -> KernelStatistics:
+        """Join the statistics of the `parts` into those that `updated` takes."""
+        return statistics[0]
+
+    def sample_for(self, rng: np.random.Generator, classes: Array) -> tuple[Array, Array | None]:
+        """Draw a lag and an offset for one child of a parent of each class."""
+        return self.sample(rng, len(classes))
+
+    def within(self, steps: Steps) -> Self:
+        """Return the kernel on another staircase."""
+        return self
+
+    def thrifty(self, thrifty: bool) -> Self:
+        """Return the kernel with its `penalty` switched on or off."""
+        return self
+
+    def penalty(self, children: float) -> float:
+        """Return what the kernel's shape costs in log-likelihood, where it has so many `children`."""
+        return 0.0
+
+    def toll(self, children: float) -> float:
+        """Return the slope of `penalty`."""
+        return 0.0
+
 
 @dataclass(frozen=True, eq=False)
 class Product(JointKernel):
@@ -101,6 +166,11 @@ class Product(JointKernel):
 
     time: TimeKernel
     space: SpaceKernel | None
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        # A histogram's masses sum to 1.
+        return sum(max(len(margin.to_vector()) - margin.binned, 0) for margin in self.margins)
 
     @property
     def table(self) -> Array:

@@ -12,10 +12,13 @@ import pandas as pd
 
 from mstpp import __version__, analysis, graph
 from mstpp._core.arrays import Array
+from mstpp.checks.shuffled_control import links
 from mstpp.events import Events
 from mstpp.events.dates import to_dates
 from mstpp.output.attribution import describe_attribution
 from mstpp.output.formats import plain, write_csv, write_graphml, write_json
+from mstpp.output.report.control import control_warnings, describe_control
+from mstpp.output.report.scales import describe_scales
 
 if TYPE_CHECKING:
     from mstpp.fitting import Fit
@@ -30,7 +33,6 @@ RESULT_FILES = (
     "report.html",
     "summary.json",
 )
-_LEVEL = 0.05
 
 
 def write_results(
@@ -41,13 +43,14 @@ def write_results(
     extra: Mapping[str, Any] | None = None,
     seconds: Mapping[str, float] | None = None,
     truth: pd.DataFrame | None = None,
+    control: "Fit | None" = None,
     seed: int = 0,
     progress: Callable[[str, int, int | None], None] | None = None,
 ) -> dict[str, Any]:
     """Write `RESULT_FILES` in `staging`, and return the summary.
 
     `extra` is merged into the summary, and its warnings are added to the fit's. `seconds` holds the
-    stages that came before the fit.
+    stages that came before the fit. `control` is the same analysis of shuffled events.
     """
     from mstpp.plots import report_html
 
@@ -81,6 +84,10 @@ def write_results(
         fit.save(staging / "fit.npz")
     extra = dict(extra or {})
     warnings = [*fit.events.warnings, *fit.warnings, *_truncation(fit), *extra.pop("warnings", ())]
+    summary |= describe_scales(fit, control)
+    if control is not None:
+        summary["control"] = describe_control(control)
+        warnings += control_warnings(summary["control"], fit)
     summary = plain(summary | extra | {"warnings": list(dict.fromkeys(warnings))})
     with stage("report", "checking the fit and making the report"):
         page = report_html(fit, command=command, summary=summary, communities=communities, ties=ties, seed=seed)
@@ -94,7 +101,7 @@ def describe_events(events: Events) -> dict[str, Any]:
     """Return the part of a summary that says what was read."""
     window: Any = events.window
     if events.dates:
-        window = np.datetime_as_string(to_dates(window, "s"))
+        window = np.datetime_as_string(to_dates(events.wall_clock(window), "s"))
     return {
         "events_read": events.rows_read,
         "events_used": len(events),
@@ -103,6 +110,7 @@ def describe_events(events: Events) -> dict[str, Any]:
         "columns": dict(events.columns),
         "notes": list(events.notes),
         "window": list(window),
+        "timezone": events.timezone,
         "time_unit": events.time_unit,
         "distance_unit": events.distance_unit,
     }
@@ -111,6 +119,8 @@ def describe_events(events: Events) -> dict[str, Any]:
 def _describe_fit(fit: "Fit") -> dict[str, Any]:
     names = "log_likelihood converged branching_ratio spectral_radius mean_lag mean_distance max_lag max_distance"
     return {name: getattr(fit, name) for name in names.split()} | {
+        "p_triggering": fit.p_triggering,
+        "branching_range": fit.branching_range,
         "shrinkage": fit.shrinkage,
         "separate_self": fit.self_time is not None,
         "p_left_out": fit.p_left_out.mean(),
@@ -118,10 +128,9 @@ def _describe_fit(fit: "Fit") -> dict[str, Any]:
 
 
 def _describe_network(fit: "Fit", communities: Array) -> dict[str, Any]:
-    edges = fit.edge_arrays
     return {
-        "edges": len(edges["weight"]),
-        "significant_edges": np.count_nonzero((edges["source"] != edges["target"]) & (edges["q_value"] < _LEVEL)),
+        "edges": len(fit.edge_arrays["weight"]),
+        "significant_edges": links(fit),
         "communities": communities.max() + 1,
         "reciprocity": asdict(graph.reciprocity(fit)),
     }

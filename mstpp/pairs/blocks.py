@@ -18,7 +18,7 @@ from mstpp.events.projection import Projection
 from mstpp.kernels.binning import Binner
 from mstpp.kernels.joint import JointKernel
 from mstpp.pairs.edge_index import EdgeIndex
-from mstpp.pairs.search import Pairs, PairSearch, offsets
+from mstpp.pairs.search import Pairs, offsets
 from mstpp.pairs.support import Support
 
 LANES = 8
@@ -44,13 +44,13 @@ class Layout:
 
     @property
     def table_shape(self) -> tuple[int, ...]:
-        """The number of kernels, and the shape of each one's table."""
-        return len(self.kernels), *self.kernels[0].table.shape
+        """The number of kernels, of their classes of marks, and the shape of each class's table."""
+        return len(self.kernels), len(self.kernels[0].parts), *self.kernels[0].parts[0].table.shape
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The real numbers that are stored for each pair; a histogram needs only its bin."""
-        time, space = self.kernels[0].time, self.kernels[0].space
+        time, space = self.kernels[0].parts[0].time, self.kernels[0].parts[0].space
         names = () if time.binned else ("lag",)
         if space is None or space.binned:
             return names
@@ -69,6 +69,7 @@ class TimeSlice:
     t: Array
     xy: Array | None
     node: Array
+    classes: Array
     first: int
 
 
@@ -123,9 +124,9 @@ def build_shard(part: TimeSlice, layout: Layout, on_disk: bool) -> Shard:
     order = np.argsort(node.astype(np.min_scalar_type(layout.nodes)), kind="stable").astype(np.int32)
     t, node = part.t[part.first :][order], node[order]
     xy = None if part.xy is None else part.xy[part.first :][order]
-    support = layout.support
-    search = PairSearch(part.t, part.xy, support.max_lag, support.max_distance or np.inf, layout.projection)
-    binners = [None if margin.bin_edges is None else Binner(margin.bin_edges) for margin in layout.kernels[0].margins]
+    search = layout.support.search_among(part.t, part.xy, layout.projection, part.t[part.first])
+    margins = layout.kernels[0].parts[0].margins
+    binners = [None if margin.bin_edges is None else Binner(margin.bin_edges) for margin in margins]
     found = [_describe(pairs, part, node, xy, layout, binners) for pairs in search.pairs(t, xy)]
     counts, key = (np.concatenate([batch.pop(name) for batch in found]) for name in ("counts", "key"))
     values = {name: np.concatenate([batch.pop(name) for batch in found]) for name in list(found[0])}
@@ -168,7 +169,10 @@ def _describe(
         cell = np.zeros(len(source), np.min_scalar_type(max(cells, 256)))
         if len(layout.kernels) > 1:
             cell += source == target
-        for binner, bins, reach in zip(binners, layout.table_shape[1:], (pairs.lag, pairs.distance), strict=False):
+        if layout.table_shape[1] > 1:
+            cell *= layout.table_shape[1]
+            cell += part.classes.take(pairs.parent)
+        for binner, bins, reach in zip(binners, layout.table_shape[2:], (pairs.lag, pairs.distance), strict=False):
             if binner is not None and reach is not None:
                 cell *= bins
                 cell += binner(reach)

@@ -155,8 +155,8 @@ def _plan(events: Events, layout: Layout) -> tuple[float, Array]:
     pairs, n = search.estimate(), len(events)
     work = pairs + 8 * n
     count = 1 if work < 50_000 else 2 * int(np.ceil(max(min(work / 1e6, 4), work / _PAIRS_PER_SHARD / 2)))
-    sample = spread(n, 20_000)
-    cost = np.cumsum(search.candidates(events.t[sample], None if search.xy is None else search.xy[sample]) + 24)
+    sample, xy = spread(n, 20_000), None if layout.support.max_distance is None else events.xy
+    cost = np.cumsum(search.candidates(events.t[sample], None if xy is None else xy[sample]) + 24)
     bounds = sample[np.searchsorted(cost, cost[-1] * np.arange(min(count, n)) / min(count, n))]
     return pairs, np.unique(np.append(bounds, n))
 
@@ -164,7 +164,8 @@ def _plan(events: Events, layout: Layout) -> tuple[float, Array]:
 def _slice(events: Events, layout: Layout, start: int, stop: int) -> TimeSlice:
     first = int(np.searchsorted(events.t, events.t[start] - layout.support.max_lag))
     xy = None if layout.support.max_distance is None or events.xy is None else events.xy[first:stop]
-    return TimeSlice(events.t[first:stop], xy, events.node[first:stop], start - first)
+    classes = layout.kernels[0].classes(None if events.mark is None else events.mark[first:stop], stop - first)
+    return TimeSlice(events.t[first:stop], xy, events.node[first:stop], classes, start - first)
 
 
 def _check_size(events: Events, layout: Layout, pairs: float, budget: int, room: float) -> None:

@@ -1,9 +1,4 @@
-"""Find the earlier events near each query, at a cost that follows the pairs found.
-
-Space is cut into strips, and each strip into cells, `max_distance` wide. Every event is listed
-under its own cell and the two beside it, in time order, so a query's candidates are three runs of
-that list, one for each strip that it can reach.
-"""
+"""Find the earlier events near each query, at a cost that follows the pairs found."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,14 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from mstpp._core.arrays import Array, batches, bounds, locate, ranges, runs, spread
+from mstpp._core.arrays import Array, batches, bounds, locate, ranges, spread
 from mstpp.events import Events
 from mstpp.events.projection import Projection
+from mstpp.kernels.cells import Steps
+from mstpp.pairs.grids import SIDE_IN_RADII, Grids, fill_buckets, walk
 
 # Small enough that a batch's work arrays stay in the cache.
 _BATCH = 1 << 17
-_LOOK_UPS = 1 << 12
-_MOST_CELLS_ACROSS = 1 << 16
+_MOST_CELLS_ACROSS = 1 << 30
 
 
 @dataclass(frozen=True)
@@ -44,24 +40,35 @@ class Pairs:
 class PairSearch:
     """An index of sorted times `t` and places `xy` that finds pairs with 0 < lag <= max_lag, distance <= max_distance.
 
-    With a `projection`, distances are measured on the globe and not in its plane.
+    With a `projection`, distances are measured on the globe and not in its plane. With `steps`, only the pairs under
+    that staircase are found. Where no query comes before `since`, the index leaves out what is too old to matter.
     """
 
     def __init__(
-        self, t: Array, xy: Array | None, max_lag: float, max_distance: float, projection: Projection | None = None
+        self,
+        t: Array,
+        xy: Array | None,
+        max_lag: float,
+        max_distance: float,
+        projection: Projection | None = None,
+        steps: Steps = (),
+        since: float = -np.inf,
     ) -> None:
-        self.t, self.xy, self.projection = t, xy, projection
+        self.t, self.xy, self.projection = t, xy if len(t) else None, projection
         self.max_lag, self.max_distance = max_lag, max_distance
-        if xy is None or not len(t):
-            self.xy = None
+        if self.xy is None:
             return
-        self._low, high = bounds(xy)
-        extent = high - self._low
-        reach = max_distance * stretch(xy, max_distance, projection) * (1 + 1e-9)
-        self._side = float(np.clip(reach, extent.max() / _MOST_CELLS_ACROSS, 2 * extent.max() + 1))
-        self._shape = (extent / self._side).astype(np.int64) + 1
-        self._keys, self._listed = by_cell(self._cells(xy), around=(-1, 0, 1))
-        self._coordinates = [axis.take(self._listed) for axis in self._points(xy)]
+        xy, (low, high) = np.ascontiguousarray(self.xy, float), bounds(self.xy)
+        lags, radii = np.array(steps or [(max_lag, max_distance)], float).T
+        extent = float((high - low).max()) or 1.0
+        reaches = np.minimum(radii * stretch(xy, max_distance, projection) * (1 + 1e-9), 1e150)
+        sides = np.maximum(SIDE_IN_RADII * reaches, extent / _MOST_CELLS_ACROSS)
+        buckets = 1 << max(len(t) // 2, 16).bit_length()
+        starts, listed = np.zeros((len(lags), buckets + 1), np.int32), np.empty((len(lags), len(t)), np.int32)
+        for k, first in enumerate(np.searchsorted(t, since - lags)):
+            fill_buckets(xy, first, low, sides[k], starts[k], listed[k])
+        points = np.column_stack([t, self._points(xy)])
+        self._grids = Grids(np.column_stack([lags, radii, reaches, sides]), starts, listed, points, low.astype(float))
 
     @classmethod
     def over(cls, events: Events, max_lag: float, max_distance: float | None) -> "PairSearch":
@@ -72,27 +79,24 @@ class PairSearch:
 
     def pairs(self, t: Array, xy: Array | None = None) -> Iterator[Pairs]:
         """Yield the pairs of queries at times `t` (in any order) and places `xy`, a batch at a time."""
-        start, length = self._runs(t, xy)
-        candidates = length.sum(axis=1)
-        points = None if self.xy is None or xy is None else self._points(xy)
-        for run in batches(candidates + 1, _BATCH):
-            slot, counts = ranges(start[run].ravel(), length[run].ravel()), candidates[run]
-            if points is None:
-                distance = None if xy is None or len(self.t) else np.empty(0)
-                yield Pairs(run, counts, slot, np.repeat(t[run], counts) - self.t[slot], distance)
+        if self.xy is None or xy is None:
+            first, last = locate(self.t, t - self.max_lag), locate(self.t, t)
+            for run in batches(last - first + 1, _BATCH):
+                counts = last[run] - first[run]
+                parent, distance = ranges(first[run], counts), None if xy is None or len(self.t) else np.empty(0)
+                yield Pairs(run, counts, parent, np.repeat(t[run], counts) - self.t[parent], distance)
+            return
+        queries, counts, start, room = self._queries(t, xy), np.empty(len(t), np.int64), 0, _BATCH
+        while start < len(t):
+            parent, found = np.empty(room, np.int32), np.empty((2, room))
+            stop, size = walk(self._grids, *queries, start, counts, parent, found)
+            if stop == start:
+                room *= 4
                 continue
-            squared = np.zeros(len(slot))
-            for listed, query in zip(self._coordinates, points, strict=True):
-                step = listed.take(slot)
-                step -= np.repeat(query[run], counts)
-                step *= step
-                squared += step
-            near = np.flatnonzero(squared <= self.max_distance**2)
-            counts = np.diff(np.searchsorted(near, np.cumsum(counts)), prepend=0)
-            parent = self._listed.take(slot.take(near))
             yield Pairs(
-                run, counts, parent, np.repeat(t[run], counts) - self.t.take(parent), np.sqrt(squared.take(near))
+                slice(start, stop), counts[start:stop], parent[:size], found[0, :size], np.sqrt(found[1, :size])
             )
+            start = stop
 
     def all_pairs(self, t: Array, xy: Array | None = None) -> Pairs:
         """Return the pairs of all queries at once."""
@@ -107,8 +111,12 @@ class PairSearch:
         )
 
     def candidates(self, t: Array, xy: Array | None = None) -> Array:
-        """Return an upper bound on each query's pairs, about three times their number, without listing them."""
-        return self._runs(t, xy)[1].sum(axis=1)
+        """Return an upper bound on each query's pairs, about four times their number, without listing them."""
+        if self.xy is None or xy is None:
+            return locate(self.t, t) - locate(self.t, t - self.max_lag)
+        counts = np.empty(len(t), np.int64)
+        walk(self._grids, *self._queries(t, xy), 0, counts, np.empty(0, np.int32), np.empty((2, 0)))
+        return counts
 
     def estimate(self) -> float:
         """Estimate the number of pairs among the indexed events from a sample of them."""
@@ -121,46 +129,14 @@ class PairSearch:
         found = sum(len(part.parent) for part in self.pairs(self.t[sample[few]], xy[few]))
         return float(bound.mean() * len(self.t) * (found + 1) / (bound[few].sum() + 1))
 
-    def _runs(self, t: Array, xy: Array | None) -> tuple[Array, Array]:
-        first, last = locate(self.t, t - self.max_lag), locate(self.t, t)
-        if self.xy is None or xy is None:
-            return first[:, None], (last - first)[:, None]
-        start, stop = np.empty((2, len(t), 3), np.int64)
-        for run in runs(len(t), _LOOK_UPS):
-            key = (self._cells(xy[run])[:, None] + np.arange(-1, 2) * (self._shape[0] + 2)) * len(self.t)
-            start[run] = locate(self._keys, key + first[run, None])
-            stop[run] = locate(self._keys, key + last[run, None], start[run], int((last[run] - first[run]).max()))
-        return start, stop - start
+    def _queries(self, t: Array, xy: Array) -> tuple[Array, Array, Array]:
+        return np.array(t, float), np.array(xy, float, order="C"), self._points(xy)
 
-    def _cells(self, xy: Array) -> Array:
-        # A query beyond the events is treated as if it were in the nearest cell that holds any.
-        column, strip = (
-            np.clip((xy[:, k] - self._low[k]) / self._side, 0, self._shape[k] - 1).astype(np.int64) for k in (0, 1)
-        )
-        return (strip + 1) * (self._shape[0] + 2) + column + 1
-
-    def _points(self, xy: Array) -> list[Array]:
-        points = xy if self.projection is None else self.projection.geocentric(*xy.T)
-        return [np.ascontiguousarray(axis) for axis in points.T]
-
-
-def by_cell(cell: Array, around: tuple[int, ...] = (0,)) -> tuple[Array, Array]:
-    """List each item under its cell plus each of `around`, in order of cell and then of item.
-
-    Returns the sorted keys, ``cell * len(cell) + item``, and their items.
-    """
-    n = len(cell)
-    if cell.max() + max(around) >= 1 << 16:
-        keys = np.concatenate([(cell + step) * n + np.arange(n) for step in around])
-        keys.sort()
-        return keys, (keys % n).astype(np.int32)
-    # NumPy sorts 16-bit numbers by radix, in linear time.
-    listed = np.stack([(cell + step).astype(np.uint16) for step in around], axis=1).ravel()
-    items = np.argsort(listed, kind="stable").astype(np.uint32) // np.uint32(len(around))
-    sizes = np.bincount(listed)
-    keys = np.repeat(np.arange(len(sizes)) * n, sizes)
-    keys += items
-    return keys, items.view(np.int32)
+    def _points(self, xy: Array) -> Array:
+        """Return the three coordinates in which distances are measured."""
+        if self.projection is None:
+            return np.column_stack([xy, np.zeros(len(xy))])
+        return np.ascontiguousarray(self.projection.geocentric(*xy.T))
 
 
 def stretch(xy: Array, max_distance: float, projection: Projection | None) -> float:

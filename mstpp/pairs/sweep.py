@@ -14,7 +14,7 @@ from mstpp.kernels.base import Kernel
 from mstpp.kernels.joint import JointKernel, KernelStatistics
 from mstpp.pairs.blocks import DiskArray, Shard, buffer_size
 
-_SMALL_TABLE = 2048
+_SMALL_TABLE = 16_384
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,12 @@ def sweep_shard(
     shard: Shard, shape: Array, K: Array, counts: Array, kernels: tuple[JointKernel, ...], detail: bool
 ) -> Statistics:
     """Sweep a shard, where `K` follows its keys and a child's background rate is ``counts[node] * shape``."""
-    tables = np.array([kernel.table for kernel in kernels])
-    table, bins = _padded(tables.ravel(), max(_SMALL_TABLE, tables.size)), tables[0].size
-    forms = tuple((_form(kernel.time), _form(kernel.space)) for kernel in kernels)
-    values = [(_values(kernel.time), _values(kernel.space)) for kernel in kernels]
+    parts, classes = [part for kernel in kernels for part in kernel.parts], len(kernels[0].parts)
+    tables = np.array([kernel.table for kernel in kernels]).reshape(len(parts), *parts[0].table.shape)
+    # Each size of table is compiled for.
+    table, bins = _padded(tables.ravel(), max(_SMALL_TABLE, 1 << (tables.size - 1).bit_length())), tables[0].size
+    forms = tuple((_form(kernel.time), _form(kernel.space)) for kernel in parts)
+    values = [(_values(kernel.time), _values(kernel.space)) for kernel in parts]
     rate = counts[shard.node] * shape[shard.order]
     intensity, offspring = np.empty(len(rate)), np.zeros(len(K))
     cells = np.zeros(len(table))
@@ -56,7 +58,11 @@ def sweep_shard(
             window, background = _padded(K[chunk.edges], chunk.window), rate[chunk.children]
             background = _padded(background, buffer_size(len(background)))
             arrays = {name: np.asarray(a) if isinstance(a, DiskArray) else a for name, a in chunk.arrays.items()}
-            pending.append(_sweep_chunk(forms, bins > 1, bins, values, window, table, background, arrays, chunk.used))
+            pending.append(
+                _sweep_chunk(
+                    forms, bins > 1 or classes > 1, bins, values, window, table, background, arrays, chunk.used
+                )
+            )
         for chunk, result in zip(shard.chunks, jax.tree.map(np.asarray, pending), strict=True):
             intensity[chunk.children] = result[0][: chunk.children.stop - chunk.children.start]
             offspring[chunk.edges] += result[1][: chunk.edges.stop - chunk.edges.start]
@@ -67,6 +73,7 @@ def sweep_shard(
         KernelStatistics(counted, np.asarray(in_time), np.asarray(in_space))
         for counted, (in_time, in_space) in zip(cells[: tables.size].reshape(tables.shape), sums, strict=True)
     ]
+    statistics = [kernel.gathered(statistics[k * classes : (k + 1) * classes]) for k, kernel in enumerate(kernels)]
     background = np.bincount(shard.node, rate / intensity, len(counts))
     in_time_order = None
     if detail:
@@ -113,7 +120,7 @@ def _row_sums(values: jax.Array) -> jax.Array:
 def _sweep_chunk(
     forms: tuple[tuple[Kernel | None, Kernel | None], ...],
     binned: bool,
-    first_own_cell: int,
+    cells_per_kernel: int,
     values: list[tuple[dict[str, Any], ...]],
     K: jax.Array,
     table: jax.Array,
@@ -135,20 +142,18 @@ def _sweep_chunk(
         weight = _take(K, block["edge"])
         if binned:
             weight *= _take(table, block["cell"])
-        own = block["cell"] >= first_own_cell if len(kernels) > 1 else None
+        chosen = [block["cell"] // cells_per_kernel == k for k in range(len(kernels))] if len(kernels) > 1 else []
         for k, reach in enumerate(reaches):
             if kernels[0][k] is not None:
                 densities = [channel[k].density(*reach) for channel in kernels]
-                weight = lax.optimization_barrier(
-                    weight * (densities[0] if own is None else jnp.where(own, *densities[::-1]))
-                )
+                weight = lax.optimization_barrier(weight * (jnp.select(chosen, densities) if chosen else densities[0]))
 
         intensity = _add(intensity, block["slot"], _row_sums(weight))
         share = weight * (1 / _take(intensity, block["slot"]))
         offspring = _add(offspring, block["edge"], share)
         if binned:
             cells = _add(cells, block["cell"], share)
-        shares = [share] if own is None else [jnp.where(own, 0.0, share), jnp.where(own, share, 0.0)]
+        shares = [jnp.where(those, share, 0.0) for those in chosen] or [share]
         sums = [
             [
                 []

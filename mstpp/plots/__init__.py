@@ -8,6 +8,7 @@ from mstpp.plots.checks import forecast_map, intensity_path, residual_map, resid
 from mstpp.plots.events import cascade_map, cascade_timeline, declustered, motif_scores
 from mstpp.plots.knox import near_repeat
 from mstpp.plots.networks import kernel, matrix, network, roc
+from mstpp.plots.scales import scales
 
 if TYPE_CHECKING:
     report_html: Callable[..., str]
@@ -27,6 +28,7 @@ __all__ = [
     "residual_map",
     "residual_qq",
     "roc",
+    "scales",
 ]
 
 

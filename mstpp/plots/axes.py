@@ -49,7 +49,7 @@ def time_axis(ax: "Axes", events: Events, t: Array) -> Array:
     locator = dates.AutoDateLocator(minticks=3, maxticks=7)
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    return to_dates(t, "us")
+    return to_dates(events.wall_clock(t), "us")
 
 
 def places(events: Events) -> Array:

@@ -62,7 +62,7 @@ def temporal_field(fit: "CoxFit", *, ax: "Axes | None" = None) -> "Axes":
     low, middle, high = (np.append(row, row[-1]) for row in np.quantile(rates, _BAND, axis=(0, 1)))
 
     def shown(t: Array) -> Array:
-        return to_dates(t, "s") if data.dates else t
+        return to_dates(data.wall_clock(t), "s") if data.dates else t
 
     edges, rug = shown(np.linspace(*data.window, len(middle))), shown(data.t[spread(len(data), _MOST_POINTS)])
     ax.fill_between(edges, low, high, step="post", color=BACKGROUND, alpha=0.25, linewidth=0)

@@ -19,23 +19,26 @@ class Genealogy(NamedTuple):
     t: Array
     xy: Array | None
     parent: Array
+    mark: Array | None = None
 
     @classmethod
-    def founders(cls, node: Array, t: Array, xy: Array | None) -> "Genealogy":
+    def founders(cls, node: Array, t: Array, xy: Array | None, mark: Array | None = None) -> "Genealogy":
         """Return events that have no parents."""
-        return cls(node.astype(np.int32, copy=False), t, xy, np.full(len(t), BACKGROUND))
+        return cls(node.astype(np.int32, copy=False), t, xy, np.full(len(t), BACKGROUND), mark)
 
     @classmethod
     def joined(cls, parts: Sequence["Genealogy"]) -> "Genealogy":
         """Return the events of all `parts`, in turn."""
-        node, t, xy, parent = zip(*parts, strict=True)
+        node, t, xy, parent, mark = zip(*parts, strict=True)
         places = None if xy[0] is None else np.concatenate(xy)
-        return cls(np.concatenate(node), np.concatenate(t), places, np.concatenate(parent))
+        marks = None if mark[0] is None else np.concatenate(mark)
+        return cls(np.concatenate(node), np.concatenate(t), places, np.concatenate(parent), marks)
 
     def take(self, index: Array) -> "Genealogy":
         """Return the events at `index`, with `parent` as it is."""
         xy = None if self.xy is None else self.xy[index]
-        return Genealogy(self.node[index], self.t[index], xy, self.parent[index])
+        mark = None if self.mark is None else self.mark[index]
+        return Genealogy(self.node[index], self.t[index], xy, self.parent[index], mark)
 
     def keep(self, index: Array) -> "Genealogy":
         """Return the events at `index`, with parents renumbered. A parent that is left out becomes `UNSEEN`."""

@@ -44,7 +44,12 @@ def parent_probabilities(
         parts = []
         for pairs in search.pairs(events.t[children], places) if latest is None else latest.pairs(children):
             batch = children[pairs.queries]
-            terms = triggering.on_pairs(pairs, events, node, places)
+            if intensities.weights is None or not len(pairs.parent):
+                terms = triggering.on_pairs(pairs, events, node, places)
+            else:
+                child = np.repeat(np.arange(len(batch)), pairs.counts)
+                weights = intensities.weights[batch][child, events.node.take(pairs.parent)]
+                terms = weights * triggering.dispersal.on_pairs(pairs, events, node, places)
             parts.append(_columns(batch, pairs, terms, intensities.total, p_background, most))
         return parts
 

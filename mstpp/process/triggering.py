@@ -65,7 +65,9 @@ class Triggering:
             return intensity
 
         xy = xy if dispersal.spatial else None
-        search = (Support(dispersal.support.max_lag) if xy is None else dispersal.support).search(history)
+        search = (Support(dispersal.support.max_lag) if xy is None else dispersal.support).search(
+            history, t.min(initial=np.inf)
+        )
 
         def fill(run: slice) -> None:
             places = None if xy is None else xy[run]
@@ -83,8 +85,8 @@ class Triggering:
         parents = history.between(start - self.dispersal.support.max_lag, end)
         loops, total = self.K.diagonal(), 0.0
         for own, outgoing in ((False, self.K.sum(axis=1) - loops), (True, loops)):
-            mass = self.dispersal.mass(end - parents.t, own) - self.dispersal.mass(start - parents.t, own)
-            total += float(outgoing[parents.node] @ (mass * self.dispersal.retained(parents, own)))
+            children = self.dispersal.offspring(parents, end, own) - self.dispersal.offspring(parents, start, own)
+            total += float(outgoing[parents.node] @ children)
         return total
 
     @cached_property
@@ -100,6 +102,9 @@ class Triggering:
         """
         total, row_starts = self._running_total, self.K.indptr
         fertility = np.diff(total[row_starts])[parents.node]
+        # Each parent draws for the greater of its two fertilities, and the surplus children are dropped below.
+        factors = np.array([self.dispersal.fertility(parents, own) for own in (False, True)])
+        fertility = fertility * factors.max(axis=0)
         check(float(fertility.sum()))
         parent = np.repeat(np.arange(len(fertility)), rng.poisson(fertility))
         source = parents.node[parent]
@@ -107,12 +112,14 @@ class Triggering:
         entry = np.searchsorted(total, rng.uniform(total[first], total[last]), side="right") - 1
         node = self.K.indices[np.clip(entry, first, last - 1)].astype(np.int32, copy=False)
 
-        lag, offset = self.dispersal.sample(rng, node == source)
+        lag, offset = self.dispersal.sample(rng, node == source, self.dispersal.classes(parents)[parent])
         t, xy = parents.t[parent] + lag, None
         born = (t <= end) & self.dispersal.support.holds(lag, offset)
+        if self.dispersal.marked is not None:
+            born &= rng.random(len(t)) * factors.max(axis=0)[parent] <= factors[(node == source).astype(int), parent]
         if offset is not None and parents.xy is not None:
             xy = parents.xy[parent] + offset
             born &= np.isfinite(xy).all(axis=1)
             if self.dispersal.region is not None:
                 born &= self.dispersal.region.contains(*xy.T)
-        return Genealogy(node, t, xy, parent).take(np.flatnonzero(born))
+        return self.dispersal.with_marks(rng, Genealogy(node, t, xy, parent).take(np.flatnonzero(born)))

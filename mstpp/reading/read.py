@@ -21,6 +21,7 @@ from mstpp.reading.files.delimited import Delimited
 from mstpp.reading.files.source import Source, Use
 from mstpp.reading.files.sources import open_table
 from mstpp.reading.labels import positions_among, read_labels, unknown_notes, with_unknown
+from mstpp.reading.marks import read_marks
 from mstpp.reading.places import Places, read_places
 from mstpp.reading.rows import Rows
 from mstpp.reading.selection import completed, note_placeless_nodes, select_nodes, select_period, select_places
@@ -41,6 +42,7 @@ def read_events(
     y: Column | None = None,
     lat: Column | None = None,
     lon: Column | None = None,
+    mark: Column | None = None,
     start: Any = None,
     end: Any = None,
     region: Any = None,
@@ -75,6 +77,8 @@ def read_events(
     node, time, x, y, lat, lon : name or 0-based position, optional
         Columns that are not named are guessed. `time` may list a date and a time of day, or year,
         month, day, hour, minute and second. ``node=False`` makes one node.
+    mark : name or 0-based position, optional
+        A number on each event, such as a magnitude, that may change its children. It is never guessed.
     start, end : date or number, optional
         The observation window, by default the span of the events. An `end` with no time of day includes that day.
     region : optional
@@ -103,7 +107,8 @@ def read_events(
         What numeric times are: "number", "excel", "stata", "stata-ms", "sas-s", "mjd", or "epoch-d", "-s", "-ms",
         "-us" or "-ns". By default they are told by their size, where only one of these fits.
     timezone : str, optional
-        The zone of times with no offset. By default they are taken as written.
+        The zone of times with no offset, and of the rhythms and dates in the results. By default times are taken as
+        written.
     crs : str, optional
         What `x` and `y` are: "planar", "degrees", or a system such as "EPSG:26910" to convert to km.
     decimal, delimiter, encoding, header, sheet : optional
@@ -117,7 +122,7 @@ def read_events(
     if like is not None:
         places, nodes = like.xy is not None, like.nodes if nodes is None else nodes
         crs = crs or ("planar" if like.projection is None else None)
-    given = {"node": node, "time": time, "x": x, "y": y, "lat": lat, "lon": lon}
+    given = {"node": node, "time": time, "x": x, "y": y, "lat": lat, "lon": lon, "mark": mark}
     roles = find_roles(table, given, places or region is not None)
     columns, kept = _load(table, roles, keep)
 
@@ -158,13 +163,14 @@ def read_events(
     elif region is not None:
         raise InputError("A region is given, but the events have no places. Name their columns, or drop --region.")
     _check_like(like, clock, where)
+    marks = None if roles.mark is None else read_marks(columns[roles.mark], rows, table)
     del columns, time_columns
 
     if nodes is not None:
         codes, labels = np.append(positions_among(labels, nodes), -1)[codes], list(nodes)
         rows.drop(codes < 0, "node not declared")
     rows.check_any_left()
-    events = _assemble(rows, t, codes, labels, where if places else None, area, like, window, clock.dates)
+    events = _assemble(rows, t, codes, labels, where if places else None, area, like, window, clock.dates, marks)
     if drop_duplicates:
         events = events.select(~quality.duplicates(events), "duplicate")
     own_region = area is None and like is None
@@ -173,6 +179,7 @@ def read_events(
     described = replace(roles, degrees=bool(where and where.degrees and (roles.degrees or crs in (None, "degrees"))))
     events = replace(
         events,
+        timezone=timezone,
         columns=described.describe(table),
         notes=tuple(note for part in remarks for note in part.notes),  # type: ignore[attr-defined]
         table=source if isinstance(source, pd.DataFrame) and keep is True else kept,
@@ -209,6 +216,8 @@ def _load(
     used: dict[int, Use] = {
         c: "number" if kind_of(table.sample[c]) == "number" else "text" for c in (*roles.time, *(roles.place or ()))
     }
+    if roles.mark is not None:
+        used[roles.mark] = "text"
     if roles.node is not None:
         used[roles.node] = "label"
     frame = table.read({**dict.fromkeys(kept, "text"), **used})
@@ -260,6 +269,7 @@ def _assemble(
     like: Events | None,
     window: tuple[float | None, float | None],
     dates: bool,
+    marks: Array | None,
 ) -> Events:
     row = np.flatnonzero(rows.keep)
     xy = projection = region = None
@@ -272,5 +282,14 @@ def _assemble(
         if not np.abs(xy).max() < 1e100:
             raise InputError("Some places are too far from the rest to share a map. Select an area with --region.")
         region = area.in_plane(projection, xy) if area else like.region if like else None
-    events = Events.from_arrays(t[row], xy, codes[row], nodes=labels, region=region, dates=dates, projection=projection)
+    events = Events.from_arrays(
+        t[row],
+        xy,
+        codes[row],
+        nodes=labels,
+        region=region,
+        dates=dates,
+        projection=projection,
+        mark=None if marks is None else marks[row],
+    )
     return replace(events, row=row[events.row], window=completed(window, events), dropped=rows.dropped)

@@ -148,7 +148,7 @@ def simulate_process(
     start = min(window[0], data.window[1])
     last = np.searchsorted(data.t, start, side="right" if start == data.window[1] else "left")
     recent = np.arange(np.searchsorted(data.t, start - triggering.dispersal.support.max_lag), last)
-    past = Genealogy.founders(data.node, data.t, process.places).take(recent)
+    past = Genealogy.founders(data.node, data.t, process.places, data.mark).take(recent)
 
     radius = spectral_radius(triggering.K)
     if radius >= 1:
@@ -167,7 +167,7 @@ def simulate_process(
     region, projection = (data.region, data.projection) if spatial else (None, None)
     rows = np.arange(len(drawn.t))
     events = Events(drawn.t, drawn.xy, drawn.node, data.nodes, rows, window, region, data.dates, projection)
-    return Simulation(events, drawn.parent)
+    return Simulation(replace(events, timezone=data.timezone, mark=drawn.mark), drawn.parent)
 
 
 def check_kernel(name: str, kernel: Any, kind: type) -> None:
@@ -208,7 +208,7 @@ def _run(
         raise InputError("The background has no places, but there is a space kernel. Give it a region, or drop space.")
     if node.max(initial=0) >= nodes:
         raise InputError(f"The background has more nodes than K, which has {nodes}.")
-    founders = Genealogy.founders(node, t, xy if spatial else None)
+    founders = triggering.dispersal.with_marks(rng, Genealogy.founders(node, t, xy if spatial else None))
     if region is not None and xy is not None:
         founders = founders.take(region.contains(*xy.T))
     return grow(triggering, rng, founders, window, most, past)

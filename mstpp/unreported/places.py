@@ -97,7 +97,7 @@ def _learn_map(xy: Array, weights: Array, region: Region, resolution: float) -> 
     best, score = None, -np.log(region.area)
     for spacing in spacings[spacings > resolution]:
         tents = TentMap(xy, weights, group, 1, spacing)
-        density = 0.999 * np.nan_to_num(tents.held_out(folds)) + 0.001 / region.area
+        density = 0.999 * np.nan_to_num(tents.held_out_by_block(folds)) + 0.001 / region.area
         if (found := np.average(np.log(density), weights=weights)) > score:
             best, score = tents, found
     return best

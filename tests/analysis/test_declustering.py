@@ -55,7 +55,7 @@ def test_refits_take_out_the_triggering_that_many_weights_find_in_noise():
     rng = np.random.default_rng(0)
     K = np.full((20, 20), 0.015)
     truth = mstpp.simulate(K, 0.4, planted.TIME, Gaussian(0.1), duration=100, seed=rng)
-    fit = mstpp.Hawkes.parametric(background=Uniform(), max_lag=6, max_distance=0.4).fit(truth.events)
+    fit = mstpp.Hawkes.parametric(background=Uniform(), max_lag=6, max_distance=0.4, shrinkage=0).fit(truth.events)
     quick, refitted = (analysis.branching_interval(fit, samples=samples) for samples in (0, 6))
     share = (truth.parent >= 0).mean()
     assert refitted[0] < share < refitted[1] and np.mean(refitted) < fit.branching_ratio - 0.01

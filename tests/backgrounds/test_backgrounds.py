@@ -60,17 +60,20 @@ def test_eta_is_learnt_without_collapsing_onto_repeated_places(clumps):
 
 
 @pytest.mark.parametrize("spacing", [0.4, 0.002])
-def test_a_tent_map_leaves_out_exactly_each_block(clumps, spacing):
-    weights, blocks = evidence_for(clumps).weights, [slice(0, 200), slice(200, 900)]
+@pytest.mark.parametrize("blocks", [[slice(0, 200), slice(200, 900)], None])
+def test_a_tent_map_leaves_out_exactly_each_block_or_event(clumps, spacing, blocks):
+    weights = evidence_for(clumps).weights
     tents = TentMap(clumps.xy, weights, clumps.node, 3, spacing)
     position = (clumps.xy - tents._low) / spacing
     overlap = np.equal.outer(clumps.node, clumps.node) * weights
-    overlap[:200, :200] = overlap[200:, 200:] = 0
+    for block in blocks or range(900):
+        overlap[block, block] = 0
     totals = overlap.sum(axis=1)
     for axis in position.T:
         tent = np.maximum(0, 1 - np.abs(axis[:, None] - np.arange(axis.max() + 2)))
         overlap = overlap * (tent @ tent.T)
-    np.testing.assert_allclose(tents.held_out(blocks) * spacing**2, overlap.sum(axis=1) / totals, atol=1e-12)
+    found = tents.held_out_by_block(blocks) if blocks else tents.held_out()
+    np.testing.assert_allclose(found * spacing**2, overlap.sum(axis=1) / totals, atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +81,7 @@ def test_a_tent_map_leaves_out_exactly_each_block(clumps, spacing):
 )
 def test_intensity_integral_and_samples_agree(clumps, settings):
     background = settings.learn(evidence_for(clumps), None).background.scaled(np.array([6000.0, 0, 0]))
-    (start, end), (points, cell) = clumps.window, plane(-3, 6, 150)
+    (start, end), (points, cell) = clumps.window, plane(-3, 6, 450 if isinstance(settings, Learnt) else 150)
     times = start + (np.arange(200_000) + 0.5) * (end + 10 - start) / 200_000
     rate = background.intensity(np.zeros(len(times), int), times)
     mass = np.cumsum(rate) * (times[1] - times[0])

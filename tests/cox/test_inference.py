@@ -109,7 +109,7 @@ def test_the_defaults_do_not_depend_on_units(fit):
 
 
 @dataclass(frozen=True)
-class Weibull(kernels.TimeKernel):
+class Stretched(kernels.TimeKernel):
     scale: Any = None
     shape: Any = None
     powers: ClassVar = {"scale": 1, "shape": 0}
@@ -128,7 +128,7 @@ class Weibull(kernels.TimeKernel):
 def test_a_kernel_of_ones_own_with_separate_spreads(events, tmp_path):
     region = Region.polygon(shapely.transform(town.SHAPE, lambda xy: xy * [2, 1]))
     stretched = replace(events, xy=events.xy * [2, 1], region=region)
-    fit = CoxHawkes.hawkes(time=Weibull(), space=kernels.AxisGaussian()).fit(stretched, draws=200)
+    fit = CoxHawkes.hawkes(time=Stretched(), space=kernels.AxisGaussian()).fit(stretched, draws=200)
     assert (fit.time.scale, fit.time.shape) == pytest.approx((1 / town.RATE, 1), rel=0.2)
     assert (fit.space.sigma_x, fit.space.sigma_y) == pytest.approx((2 * town.SIGMA, town.SIGMA), rel=0.2)
     fit.save(tmp_path / "fit.npz")

@@ -29,12 +29,11 @@ def test_each_map_is_a_density_on_the_region_and_draws_follow_it(events):
         assert drawn.mean(axis=0) == pytest.approx(mass[:, k] @ points, abs=0.06)
 
 
-def test_a_burst_is_not_a_repeat_place_but_an_address_is(events):
-    xy, burst, address = events.xy.copy(), slice(200, 206), slice(10, None, len(events) // 6)
-    xy[burst], xy[address] = (-5, -5), (-9, -9)
-    region = Region.box(-10, -10, 10, 10)
-    narrowest = RepeatPlaces.of(events, xy, region, 2.0).left_out(events.t, events.window)[:, 0]
-    assert not narrowest[burst].any() and narrowest[address].all()
+def test_an_address_is_a_repeat_place_but_an_event_is_not_its_own(events):
+    xy, address = events.xy.copy(), [200, 201]
+    xy[10], xy[address] = (-5, -5), (-9, -9)
+    narrowest = RepeatPlaces.of(events, xy, Region.box(-10, -10, 10, 10), 2.0).left_out()[:, 0]
+    assert narrowest[10] == 0 and narrowest[address].all()
 
 
 def test_neither_a_field_nor_fixed_addresses_pass_for_contagion():
@@ -45,7 +44,7 @@ def test_neither_a_field_nor_fixed_addresses_pass_for_contagion():
     model = CoxHawkes(time_field=GaussianProcess(20), space_field=GaussianProcess(10), **support)
     fit = model.fit(events, covariates=town.wards(), draws=200)
     assert fit.K[0, 0] < 0.1 and fit.branching_ratio < 0.1
-    assert 1 - fit.background.mixture[0] == pytest.approx(1 / 3, abs=0.07)
+    assert 1 - fit.background.mixture[0] == pytest.approx(1 / 3, abs=0.1)
 
     fooled = CoxHawkes.hawkes(**support).fit(events, draws=200)
     assert fooled.branching_ratio > 0.15

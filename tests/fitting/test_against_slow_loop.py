@@ -46,7 +46,7 @@ def events():
 
 @pytest.mark.parametrize("name", MODELS)
 def test_likelihood_and_P_match_the_loop(events, name):
-    fit = replace(MODELS[name], background=Uniform()).fit(events)
+    fit = replace(MODELS[name], background=Uniform(), shrinkage=0).fit(events)
     likelihood, P = slow.likelihood_and_P(fit)
     assert fit.converged
     assert fit.log_likelihood == pytest.approx(likelihood, abs=1e-8)
@@ -67,7 +67,7 @@ def test_likelihood_and_P_match_the_loop(events, name):
 
 @pytest.mark.parametrize("name", ["parametric", "parametric, cut short", "temporal by recursion", "power laws"])
 def test_no_nearby_parameters_are_better(events, name):
-    fit = replace(MODELS[name], background=Uniform(), tolerance=1e-10).fit(events)
+    fit = replace(MODELS[name], background=Uniform(), tolerance=1e-10, shrinkage=0).fit(events)
     parts = {"K": fit.K, "time": fit.time, "space": fit.space, "background": fit.background}
     support = {"max_lag": fit.max_lag, "max_distance": fit.max_distance}
     assert Fit.from_parameters(events, **parts, **support).log_likelihood == pytest.approx(fit.log_likelihood, abs=1e-8)

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import mstpp
-from experiments.edge_tests import blocks
-from experiments.scenes import shared_habits
+from experiments.scenes import blocks, shared_habits
 from mstpp import Hawkes
 from mstpp.backgrounds import AdaptiveKDE, GaussianBumps, Uniform
 from mstpp.fitting.support.choice import choose_support

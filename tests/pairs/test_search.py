@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from mstpp.events.projection import Projection
 from mstpp.kernels.binning import Binner
-from mstpp.pairs.search import PairSearch, by_cell
+from mstpp.pairs.search import PairSearch
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
@@ -47,12 +47,3 @@ def test_quick_binning_is_exact_on_and_beside_every_edge(edges):
     )
     wanted = [0 if value < edges[0] else max(1, int((edges < value).sum())) for value in values]
     assert Binner(edges)(values).tolist() == wanted
-
-
-@pytest.mark.parametrize("cells", [50, 65_534, 65_536, 10**7])
-def test_items_are_listed_by_cell_on_either_side_of_the_radix_limit(cells):
-    cell = np.append(np.random.default_rng(0).integers(1, cells, 200), [cells, cells])
-    keys, items = by_cell(cell, around=(-1, 0, 1))
-    wanted = sorted((each + step, item) for item, each in enumerate(cell) for step in (-1, 0, 1))
-    assert list(zip(keys // len(cell), items, strict=True)) == wanted
-    np.testing.assert_array_equal(keys % len(cell), items)

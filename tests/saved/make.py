@@ -5,6 +5,7 @@ the present format lacks; the others are never rewritten, as they stand for the 
 """
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import geopandas
@@ -33,6 +34,7 @@ KINDS = {
     "uniform": lambda events: mstpp.Hawkes.parametric(
         space=AxisGaussian(), background=Uniform(), symmetric=True, shrinkage=0.3, mask=[("007", "José"), ("007",) * 2]
     ).fit(events),
+    "multiscale": lambda _: mstpp.Hawkes.multiscale(separate_self=True).fit(zoned_and_marked(rhythmic_events())),
     "power-laws": lambda events: mstpp.Hawkes(time=PowerLaw(), space=RadialPowerLaw()).fit(events),
     "cox-covariates": lambda events: CoxHawkes(time_field=VAE.shipped("time"), space_field=GaussianProcess(3)).fit(
         events, covariates=wards(), draws=4, max_steps=20
@@ -61,6 +63,11 @@ def rhythmic_events():
     return mstpp.read_events(pd.DataFrame({"node": names, "time": np.round(t * 86_400), "lat": lat, "lon": lon}))
 
 
+def zoned_and_marked(events):
+    marks = np.random.default_rng(0).choice([1.0, 2.0, 5.0, np.nan], len(events))
+    return replace(events, timezone="Europe/Berlin", mark=marks)
+
+
 def wards():
     """Four squares that cover `small_events`, with one covariate."""
     lon, lat = np.array([9.9, 10.05, 9.9, 10.05]), np.array([49.9, 49.9, 50.05, 50.05])
@@ -87,6 +94,7 @@ def numbers(fit):
 if __name__ == "__main__":
     folder = Path(__file__).parent / f"format-{FORMAT}"
     listing = folder / "numbers.json"
+    folder.mkdir(exist_ok=True)
     known = json.loads(listing.read_text()) if listing.exists() else {}
     for kind in [kind for kind in KINDS if kind not in known]:
         fit = KINDS[kind](small_events())

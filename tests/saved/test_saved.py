@@ -18,10 +18,10 @@ from tests.saved.make import KINDS, numbers
 
 HERE = Path(__file__).parent
 GOOD = HERE / f"format-{FORMAT}" / "parametric.npz"
+KEPT = [(version, kind) for version in range(1, FORMAT + 1) for kind in KINDS if (version, kind) != (1, "multiscale")]
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+@pytest.mark.parametrize(("version", "kind"), KEPT)
 def test_a_kept_fit_gives_the_numbers_it_had(version, kind, tmp_path):
     folder = HERE / f"format-{version}"
     fit, expected = mstpp.load(folder / f"{kind}.npz"), json.loads((folder / "numbers.json").read_text())[kind]
@@ -35,6 +35,14 @@ def test_a_kept_fit_gives_the_numbers_it_had(version, kind, tmp_path):
     again = mstpp.load(tmp_path)
     assert type(again) is type(fit) and numbers(again) == found
     assert (again.P != fit.P).nnz == 0 and again.parents.equals(fit.parents)
+
+
+def test_a_fit_of_the_first_release_warns_of_its_q_values_even_once_saved_again(tmp_path):
+    with pytest.warns(mstpp.FitWarning, match="q-values may be too small"):
+        mstpp.load(HERE / "format-1" / "parametric.npz").save(tmp_path / "fit.npz")
+    with pytest.warns(mstpp.FitWarning, match="q-values may be too small"):
+        mstpp.load(tmp_path)
+    assert not any("too small" in warning for warning in mstpp.load(GOOD).warnings)
 
 
 def test_labels_come_back_exactly(tmp_path):

@@ -63,6 +63,8 @@ def attribute(
     began, budget, rng = perf_counter(), memory_budget(memory), np.random.default_rng(seed)
     check_count("draws", draws)
     _check_model(model)
+    if getattr(events, "mark", None) is not None:
+        raise InputError("Attribution does not support marks. Leave out --mark or --attribute.")
     events = _without_unknown_node(events, unknown, budget)
     done, total = count(), FITS * (1 + check) + draws
 
@@ -93,6 +95,7 @@ def attribute(
         "K": K,
         "stored_P": _mean([each.P for each in fits]),
         "stored_edges": recorded_edges(K, imputation.split, first.edge_prior),
+        "stored_p_triggering": imputation.split.p_triggering,
         "log_likelihood": float(np.mean([each.log_likelihood for each in fits])),
         "converged": all(each.converged for each in (*fits, imputation.split)),
         "warnings": cautions,

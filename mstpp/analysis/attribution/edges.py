@@ -34,7 +34,7 @@ def recorded_edges(K: sparse.csr_array, split: "Fit", prior: EdgePrior) -> dict[
         "target": target,
         "weight": weight,
         "p_value": p_value,
-        "q_value": _q_values(p_value, distinct, prior.hypotheses(counts)),
+        "q_value": np.maximum(_q_values(p_value, distinct, prior.hypotheses(counts)), split.p_triggering),
         "lower": np.minimum(columns["lower"] / share, weight),
         "upper": np.maximum(upper / share, weight),
     }

@@ -60,7 +60,10 @@ class Design:
 
 def arrange(events: Events, dispersal: Dispersal, prior: EdgePrior, memory: float) -> Design:
     """Find and arrange the pairs. `memory` is a budget in bytes."""
-    nodes, search = len(events.nodes), dispersal.support.search(events)
+    nodes, search = (
+        len(events.nodes),
+        dispersal.support.search(events),
+    )
     if (estimate := search.estimate()) * _BYTES_PER_PAIR > memory:
         raise InputError(
             f"The Bayesian model keeps all pairs of nearby events in memory, and about {estimate:,.0f} do not fit in "

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from mstpp._core.machine import memory_budget, thread_map
 from mstpp._core.progress import Progress, silent
-from mstpp.errors import FitWarning, InputError, check_count, check_positive
+from mstpp.errors import FitWarning, InputError, check_count, check_positive, unsupported_marks
 from mstpp.events import Events
 from mstpp.fitting.bayesian.design import arrange
 from mstpp.fitting.bayesian.kernels import mean_kernel
@@ -65,8 +65,10 @@ class BayesianHawkes(Hawkes):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.shrinkage != 0:
+        if self.shrinkage not in (0, "pooled"):
             raise InputError("The Bayesian model takes no shrinkage, since its prior shrinks K already. Drop it.")
+        if self.mixture:
+            raise InputError("The Bayesian model cannot sample the multiscale kernel. Give it time and space kernels.")
         check_positive("weight_shape", self.weight_shape)
         for name in ("edge_probability", "mean_weight"):
             if getattr(self, name) is not None:
@@ -93,6 +95,8 @@ class BayesianHawkes(Hawkes):
         and refuses pairs that do not fit in `memory`.
         """
         began = perf_counter()
+        if getattr(events, "mark", None) is not None:
+            raise unsupported_marks("The Bayesian model")
         plain = Hawkes(**{item.name: getattr(self, item.name) for item in fields(Hawkes)})
         with warnings.catch_warnings():
             # They would describe a fit that the user never sees.
@@ -159,6 +163,8 @@ class BayesianHawkes(Hawkes):
         )
         weights = sparse.vstack([row for draws in kept for row in draws.weights], format="csr").tocsc()
         edges = summarise_edges(design, weights, probability, len(kept))
+        # The sampler's prior makes no allowance for a flexible kernel, or for the choice of its support.
+        edges["q_value"] = np.maximum(edges["q_value"], start.p_triggering)
         K = design.edges.matrix(edges["weight"])
         order = np.lexsort((edges["source"], -edges["weight"], edges["p_value"]))
         order = order[edges["weight"][order] > 0]
@@ -186,6 +192,8 @@ class BayesianHawkes(Hawkes):
             memory=start.memory,
             stored_P=sparse.csc_array((np.append(p_pair[listed], p_background), ends), (n, n)),
             stored_edges={name: values[order] for name, values in edges.items()},
+            ratio_without_trend=start.ratio_without_trend,
+            stored_p_triggering=start.p_triggering,
             trace={
                 name: np.array([[sweep[name] for sweep in draws.trace] for draws in kept], float)
                 for name in kept[0].trace[0]

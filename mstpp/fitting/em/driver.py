@@ -1,7 +1,8 @@
 """The one EM driver. It owns the order of work, stopping and checkpoints; the parts own their updates.
 
 A fit first warms up: short climbs alternate with relearning the background's shape, and a parametric
-kernel's support widens until it cuts off next to nothing. Then it climbs to convergence with both held.
+kernel's support widens until it cuts off next to nothing. Then fixed places join the background, and it climbs to
+convergence with both held. Last, with the kernels held too, the edges are pooled.
 """
 
 from dataclasses import dataclass, replace
@@ -14,9 +15,11 @@ from mstpp._core.progress import Progress
 from mstpp._core.records import Record
 from mstpp.backgrounds.base import Evidence, Shape
 from mstpp.events import Events
+from mstpp.fitting.edges.pooling import pool_edges
 from mstpp.fitting.em.acceleration import climb
 from mstpp.fitting.em.checkpoint import Checkpoint
 from mstpp.fitting.em.narrowing import LEFT_OUT, narrowed, pruned
+from mstpp.fitting.em.pooled import PooledPrior
 from mstpp.fitting.em.problem import Parameters, Problem
 from mstpp.fitting.em.separation import worth_separating
 from mstpp.fitting.em.settings import Settings
@@ -25,11 +28,14 @@ from mstpp.fitting.em.start import Plan, carried_over, first_parameters, make_pl
 from mstpp.fitting.prior import EdgePrior
 from mstpp.kernels.joint import JointKernel, Product
 from mstpp.process.conditional import Intensities, Process
+from mstpp.process.design import Design
 from mstpp.process.dispersal import Dispersal
 from mstpp.process.triggering import Triggering
 
 _WARM_SWEEPS = 6
 _CLIMB_SWEEPS = 40
+# The fit without a trend ends once a round changes the number of background events by less than this share.
+_ROUNDS_WITHOUT_TREND, _SETTLED_WITHOUT_TREND = 10, 0.02
 # The tolerance is for each event, but a small file is held to no less than this many events' worth.
 _FEWEST_EVENTS = 1000
 # Among many nodes, thousands of edges rest on one event each, and trade it among themselves for ever. So each live
@@ -40,10 +46,16 @@ _SETTLED = 0.002
 # Rounds are dear on large files, where they also matter least: the most rounds for up to so many events.
 _MOST_ROUNDS = {50_000: 25, 200_000: 8, np.inf: 3}
 _LAST_WIDENING = 12
+# A penalty on the shapes of a kernel would hold it near its start, if it had not first found the data.
+_ROUNDS_WITHOUT_THRIFT = 1
 # Below this many events, a climb can afford to polish ten times past the tolerance.
 _CHEAP_EVENTS = 200_000
 # Before convergence, pairs within and between nodes must differ by this log-likelihood for each triggered event.
 _PLAIN_DIFFERENCE = 0.01
+# From this strength of the pooled prior, an event has no say at all in the weight of its own edge.
+_WHOLLY_LEFT_OUT = 0.3
+# With the kernels held, a staircase is cut down to all but this share of them.
+_SPARED = 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +72,12 @@ class State(Record):
     sweeps: int = 0
     history: tuple[float, ...] = ()
     converged: bool = False
+    with_fixed_places: Array | None = None
+
+    @property
+    def at_events(self) -> Array:
+        """Each event's background rate, for one background event of its node."""
+        return self.shape.at_events if self.with_fixed_places is None else self.with_fixed_places
 
 
 class Estimate(NamedTuple):
@@ -69,6 +87,8 @@ class Estimate(NamedTuple):
     intensities: Intensities
     log_likelihood: float
     state: State
+    ratio_without_trend: float | None = None
+    design: Design | None = None
 
 
 class Driver:
@@ -79,6 +99,7 @@ class Driver:
     def __init__(self, settings: Settings, events: Events, budget: int, client: Any, progress: Progress) -> None:
         self.settings, self.events, self.budget, self.client, self.progress = settings, events, budget, client, progress
         self.spatial = settings.kernel.space is not None
+        self.pooled = settings.shrinkage == "pooled"
         self.enough = settings.tolerance * max(len(events), _FEWEST_EVENTS)
 
     def run(self, earlier: Process | None, checkpoint: Checkpoint) -> Estimate:
@@ -89,13 +110,63 @@ class Driver:
         else:
             self.progress("resuming", state.sweeps, None)
             self._open(state.plan, state.parameters.kernels, state.prior, state.sweeps)
-            self.problem.set_background(state.shape.at_events)
+            self.problem.set_background(state.at_events)
         while not state.converged and (self.problem.sweeps < self.settings.max_iterations or not state.history):
             checkpoint.offer(state)
             state = self._converge(state) if state.warm else self._warm_up(state)
             state = replace(state, sweeps=self.problem.sweeps)
         checkpoint.offer(state, last=True)
-        return self._estimate(state)
+        rise = self._rise_without_trend(state)
+        estimate = self._pooled_estimate(state) if self.pooled else self._estimate(state)
+        if rise is None:
+            return estimate
+        ratio = 1 - estimate.intensities.p_background.mean() + rise
+        return estimate._replace(ratio_without_trend=float(np.clip(ratio, 0, 1)))
+
+    def _rise_without_trend(self, state: State) -> float | None:
+        """Return how much more of the events is triggered once any trend is dropped, and K and the kernels adapt."""
+        steady = self.settings.background.without_trend(state.shape)
+        if steady is None:
+            return None
+        self.progress("fitting without the trend", 0, None)
+        problem, parameters, sweeps = self.problem, state.parameters, self.problem.sweeps
+        rate = parameters.counts[self.events.node] * state.at_events
+        triggered = np.maximum(problem.intensity(parameters) - rate, 0)
+        evidence = Evidence(self.events, state.plan.reach, self.spatial, parameters.counts, rate, triggered)
+        change = steady.learn(evidence, state.shape).at_events / state.shape.at_events
+        problem.set_background(state.at_events * change)
+        # Edges that had died must be able to return.
+        trial = first_parameters(problem, parameters.kernels, problem.edges.matrix(parameters.K))
+        problem.sweeps = 0
+        for _ in range(_ROUNDS_WITHOUT_TREND):
+            before, trial = trial, self._climb_on(problem, problem.solved(trial) or trial, 2 * _WARM_SWEEPS)[0]
+            if abs(before.counts.sum() - trial.counts.sum()) < _SETTLED_WITHOUT_TREND * trial.counts.sum():
+                break
+        problem.set_background(state.at_events)
+        problem.sweeps = sweeps
+        return float(parameters.counts.sum() - trial.counts.sum()) / len(self.events)
+
+    def _process(self, state: State, parameters: Parameters, trim: bool = False) -> Process:
+        """Return the process at these parameters. With `trim`, a staircase is cut down to what the kernels use."""
+        events, kernels, edges, K = self.events, parameters.kernels, self.problem.edges, parameters.K
+        support = state.plan.final_support(events, kernels[0])
+        dispersal = Dispersal(kernels, support, marked=None if events.mark is None else events)
+        dispersal = dispersal.core(_SPARED) if trim else dispersal
+        if events.mark is not None:
+            # The sweep's weights are for a typical mark, and K is the mean over a source's own events.
+            K = K * dispersal.mean_fertility[(edges.source == edges.target).astype(int), edges.source]
+        return Process(events, state.shape.background.scaled(parameters.counts), Triggering(edges.matrix(K), dispersal))
+
+    def _pooled_estimate(self, state: State) -> Estimate:
+        events, left_out = self.events, min(self.problem.prior.strength / _WHOLLY_LEFT_OUT, 1)
+        start = self._process(state, state.parameters, trim=True)
+        del self.problem
+        rate = state.parameters.counts[events.node] * state.shape.at_events
+        pooled = pool_edges(start, rate, state.prior, self.settings.background.controlled, left_out, self.progress)
+        triggering = replace(start.triggering, K=pooled.K)
+        process = Process(events, state.shape.background.scaled(pooled.counts), triggering)
+        log_likelihood = float(np.log(pooled.intensities.total).sum()) - process.integral(*events.window)
+        return Estimate(process, pooled.intensities, log_likelihood, state, design=pooled.design)
 
     def _estimate(self, state: State) -> Estimate:
         events, parameters = self.events, state.parameters
@@ -103,11 +174,8 @@ class Driver:
             log_likelihood, intensity = state.history[-1], parameters.intensity
         else:
             parameters, log_likelihood, intensity = pruned(self.problem, parameters)
-        dispersal = Dispersal(parameters.kernels, state.plan.final_support(events, parameters.kernels[0]))
-        triggering = Triggering(self.problem.edges.matrix(parameters.K), dispersal)
-        process = Process(events, state.shape.background.scaled(parameters.counts), triggering)
-        intensities = Intensities(parameters.counts[events.node] * state.shape.at_events, intensity)
-        return Estimate(process, intensities, float(log_likelihood), state)
+        intensities = Intensities(parameters.counts[events.node] * state.at_events, intensity)
+        return Estimate(self._process(state, parameters), intensities, float(log_likelihood), state)
 
     def _begin(self, earlier: Process | None) -> State:
         settings, events = self.settings, self.events
@@ -124,6 +192,8 @@ class Driver:
         self.progress("finding pairs", 0, None)
         self.problem = plan.problem(self.events, kernels, prior, self.budget, self.client)
         self.problem.sweeps = sweeps
+        if self.pooled:
+            self.problem.prior = PooledPrior.of(prior, self.problem.edges, self.problem.free, self.events.counts)
 
     def _climb(self, parameters: Parameters, sweeps: int) -> tuple[Parameters, list[float]]:
         if (smaller := narrowed(self.problem, parameters)) is None:
@@ -168,7 +238,8 @@ class Driver:
         settings, state = self.settings, replace(state, rounds=state.rounds + 1)
         most = next(rounds for size, rounds in _MOST_ROUNDS.items() if len(self.events) <= size)
         last = state.rounds >= most or self.problem.sweeps >= settings.max_iterations / 2
-        if _has_nothing_to_learn(state) and not settings.shrinkage:
+        shrinks = bool(settings.shrinkage) and not self.pooled
+        if _has_nothing_to_learn(state) and not shrinks and not settings.background.controlled:
             return replace(state, warm=True)
         parameters, evidence = self._improve(state)
         branching = 1 - float(evidence.weights.mean())
@@ -181,29 +252,43 @@ class Driver:
             imposed = replace(parameters, kernels=_imposed(parameters.kernels, shape))
             state = replace(state, shape=shape, parameters=imposed)
             self.problem.set_background(shape.at_events)
-        if state.rounds <= _LAST_WIDENING and (wider := widened(state.plan, self.events, parameters.kernels)):
+        if state.rounds == _ROUNDS_WITHOUT_THRIFT:
+            kernels = tuple(kernel.thrifty(True) for kernel in state.parameters.kernels)
+            state = replace(state, parameters=replace(state.parameters, kernels=kernels))
+        if state.plan.support.steps and state.rounds <= _ROUNDS_WITHOUT_THRIFT:
+            return state
+        if state.rounds <= _LAST_WIDENING and (
+            wider := widened(state.plan, self.events, state.parameters.kernels, branching)
+        ):
             return self._reopened(state, wider)
         if not (last or steady or _has_nothing_to_learn(state)):
             return state
         if not state.shape.settled and self._separates(state.plan, state.parameters, _PLAIN_DIFFERENCE):
             # Kernels of their own move much triggering about, so the background gets more rounds.
             return replace(state, parameters=_separated(state.parameters), rounds=most // 2)
-        return replace(self._shrunk(state) if settings.shrinkage else state, warm=True)
+        if settings.background.controlled:
+            state = self._controlled(state)
+        return replace(self._shrunk(state) if shrinks else state, warm=True)
+
+    def _controlled(self, state: State) -> State:
+        """Return the state with fixed places in its background, so that the kernels need not explain them."""
+        node, parameters = self.events.node, state.parameters
+        rate = parameters.counts[node] * state.shape.at_events
+        pooled = pool_edges(self._process(state, parameters, trim=True), rate, state.prior, True, 0.0, self.progress)
+        shape = pooled.intensities.background / pooled.counts[node]
+        self.problem.set_background(shape)
+        return replace(state, with_fixed_places=shape)
 
     def _reopened(self, state: State, plan: Plan) -> State:
         """Return the state on the pairs of another plan."""
-        K, sweeps, kernels = (
-            self.problem.edges.matrix(state.parameters.K),
-            self.problem.sweeps,
-            state.parameters.kernels,
-        )
+        K, sweeps = self.problem.edges.matrix(state.parameters.K), self.problem.sweeps
+        kernels = tuple(kernel.within(plan.support.steps) for kernel in state.parameters.kernels)
         # The old pairs go before the new ones come.
         del self.problem
         self._open(plan, kernels, state.prior, sweeps)
         self.problem.set_background(state.shape.at_events)
-        return replace(
-            state, plan=plan, parameters=replace(state.parameters, K=first_parameters(self.problem, kernels, K).K)
-        )
+        parameters = replace(first_parameters(self.problem, kernels, K), counts=state.parameters.counts)
+        return replace(state, plan=plan, parameters=parameters)
 
     def _shrunk(self, state: State) -> State:
         """Return the state under a prior that is centred on its own mean weights."""
@@ -211,7 +296,7 @@ class Driver:
         parameters = self._climb(state.parameters, _CLIMB_SWEEPS // 2)[0]
         if strength == "auto":
             sweeps = problem.sweeps
-            strength = choose_strength(problem, parameters, state.shape.at_events)
+            strength = choose_strength(problem, parameters, state.at_events)
             problem.sweeps = sweeps
         problem.prior = problem.centred_prior(parameters, float(strength))
         return replace(state, parameters=problem.step(parameters)[1], prior=problem.prior)

@@ -46,12 +46,15 @@ class Parameters(Record):
 class Problem:
     """The objective, which is the log-likelihood plus the log prior, and the EM step that raises it.
 
-    The `engine` keeps `kinds` kinds of pair apart: one, or those within a node too.
+    The `engine` keeps as many kinds of pair apart as there are `kernels`: one, or those within a node too.
     """
 
-    def __init__(self, events: Events, support: Support, engine: Engine, prior: EdgePrior, kinds: int) -> None:
-        self.events, self.prior, self.exposure = events, prior, Exposure(events, support)
-        self.sweeps, self._kinds, self._widths = 0, kinds, _widths(events, support)
+    def __init__(
+        self, events: Events, support: Support, engine: Engine, prior: EdgePrior, kernels: tuple[JointKernel, ...]
+    ) -> None:
+        self.events, self.prior = events, prior
+        self.exposure = Exposure(events, support, classes=kernels[0].classes(events.mark, len(events)))
+        self.sweeps, self._kinds, self._widths = 0, len(kernels), _widths(events, support)
         # How sharply the data decides a kernel's parameters, on the scale on which it decides root counts.
         self._kernel_scale = np.sqrt(len(events) / 4)
         self._use(engine)
@@ -60,7 +63,7 @@ class Problem:
         self.engine, edges = engine, engine.edges
         self.allowed = self.prior.allows(edges, self.events.counts)
         # An edge that no pair lies along has no weight, whether or not the engine has a place for it.
-        self._free = self.allowed & (self.prior.constrained(edges, engine.paired * 1.0) > 0)
+        self.free = self.allowed & (self.prior.constrained(edges, engine.paired * 1.0) > 0)
         self._edge_scale = np.sqrt(np.maximum(self.events.counts, 1.0))[edges.source]
         self._last: tuple[Parameters, Statistics] | None = None
 
@@ -125,7 +128,14 @@ class Problem:
         log_likelihood, statistics = self.sweep(parameters)
         kernels = self._best_kernels(parameters.kernels, statistics)
         following = Parameters(self.best_K(statistics.offspring, kernels), statistics.background, kernels)
-        return log_likelihood + self.prior.log_density(self.edges, self._free, parameters.K), following
+        children = self._by_kernel(parameters.K * self.edge_exposure(parameters.kernels), len(kernels))
+        penalty = sum(kernel.penalty(each) for kernel, each in zip(parameters.kernels, children, strict=True))
+        return log_likelihood + self.prior.log_density(self.edges, self.free, parameters.K) - penalty, following
+
+    def _by_kernel(self, values: Array, kernels: int) -> list[float]:
+        """Sum `values` over the edges that use each of so many `kernels`."""
+        total, within = float(values.sum()), float(values[self.edges.loops].sum())
+        return [total] if kernels == 1 else [max(total - within, 0.0), within]
 
     def _best_kernels(self, kernels: tuple[JointKernel, ...], statistics: Statistics) -> tuple[JointKernel, ...]:
         K, edges, nodes = self.best_K(statistics.offspring, kernels), self.edges, len(self.events.nodes)
@@ -147,7 +157,11 @@ class Problem:
 
     def best_K(self, offspring: Array, kernels: tuple[JointKernel, ...]) -> Array:
         """Return the K that best explains these expected numbers of children."""
-        return self.prior.best_weights(self.edges, self._free, offspring, self.edge_exposure(kernels))
+        children = self._by_kernel(offspring, len(kernels))
+        factors = [1 + kernel.toll(each) for kernel, each in zip(kernels, children, strict=True)]
+        exposure = self.edge_exposure(kernels) * factors[0]
+        exposure[self.edges.loops] *= factors[-1] / factors[0]
+        return self.prior.best_weights(self.edges, self.free, offspring, exposure)
 
     def centred_prior(self, parameters: Parameters, strength: float) -> EdgePrior:
         """Return the prior of this `strength` whose modes are the mean weights of `parameters`."""

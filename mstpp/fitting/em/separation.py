@@ -11,7 +11,7 @@ _LEAST_PENALTY = 10
 
 def worth_separating(statistics: list[KernelStatistics], margin: float) -> bool:
     """Say whether two kinds of pair differ in their bins by more than Akaike's penalty, plus `margin` for each pair."""
-    cells = np.array([each.cells for each in statistics])
+    cells = np.array([each.cells.reshape(-1, *each.cells.shape[-2:]).sum(axis=0) for each in statistics])
     children, gain, penalty = cells.sum(), 0.0, 0
     if children < 1:
         return False

@@ -18,6 +18,7 @@ class Settings:
     max_lag: float | None
     max_distance: float | None
     separate_self: bool | None
-    shrinkage: float | Literal["auto"]
+    shrinkage: float | Literal["auto", "pooled"]
     tolerance: float
     max_iterations: int
+    mixture: bool = False

@@ -14,8 +14,11 @@ from mstpp.fitting.em.problem import Parameters, Problem
 from mstpp.fitting.em.settings import Settings
 from mstpp.fitting.prior import EdgePrior
 from mstpp.fitting.support.choice import choose_support, most_pairs
+from mstpp.fitting.support.staircase import first_cells, lengthened
 from mstpp.kernels.base import Kernel
 from mstpp.kernels.joint import JointKernel, Product
+from mstpp.kernels.marked import Marked
+from mstpp.kernels.multiscale import Multiscale
 from mstpp.pairs.blocks import Layout
 from mstpp.pairs.edge_index import EdgeIndex
 from mstpp.pairs.engine import PairEngine
@@ -53,12 +56,12 @@ class Plan(Record):
     ) -> Problem:
         """Find the pairs, and return the problem over them."""
         if self.recursive:
-            return Problem(events, self.support, RecursionEngine(events), prior, 1)
+            return Problem(events, self.support, RecursionEngine(events), prior, kernels)
         kernels = kernels[:1] * 2 if self.may_separate else kernels
         allowed = None if prior.mask is None else EdgeIndex.of(prior.mask)
         layout = Layout(len(events.nodes), kernels, self.support, events.projection, allowed)
         return Problem(
-            events, self.support, PairEngine(events, layout, budget, client, prior.symmetric), prior, len(kernels)
+            events, self.support, PairEngine(events, layout, budget, client, prior.symmetric), prior, kernels
         )
 
     def final_support(self, events: Events, kernel: JointKernel) -> Support:
@@ -70,20 +73,41 @@ class Plan(Record):
 
 def make_plan(settings: Settings, events: Events, earlier: Process | None) -> tuple[Plan, tuple[JointKernel, ...]]:
     """Return the plan and the kernels to start from: those of an `earlier` fit, if they are of the same kind."""
+    plan, kernel = (_plan_mixture if settings.mixture else _plan_product)(settings, events, earlier)
+    if events.mark is not None:
+        kernel = Marked.started(kernel, events.mark)
+    return plan, (kernel,) * (2 if settings.separate_self else 1)
+
+
+def _typical_kernel(earlier: Process) -> JointKernel:
+    kernel = earlier.triggering.dispersal.kernels[0]
+    return kernel.parts[kernel.classes(None, 1)[0]]
+
+
+def _plan_mixture(settings: Settings, events: Events, earlier: Process | None) -> tuple[Plan, JointKernel]:
+    cells = first_cells(events, settings.kernel.space is not None, settings.max_lag, settings.max_distance)
+    may_separate = settings.separate_self is None and len(events.nodes) > 1
+    return Plan(Support.under(cells.steps), cells.steps[0][0], (True, False), False, may_separate), Multiscale.started(
+        cells
+    )
+
+
+def _plan_product(settings: Settings, events: Events, earlier: Process | None) -> tuple[Plan, JointKernel]:
     time, space = settings.kernel.time, settings.kernel.space
     max_lag, max_distance = settings.max_lag, settings.max_distance
     recursive = max_lag is None and not settings.separate_self and can_recurse(events, (settings.kernel,))
+    recursive &= events.mark is None
     elastic = (
         max_lag is None and not time.binned and not recursive,
         max_distance is None and space is not None and not space.binned,
     )
-    if earlier is not None:
-        before, support = earlier.triggering.dispersal.kernels[0], earlier.triggering.dispersal.support
+    if earlier is not None and isinstance(before := _typical_kernel(earlier), Product):
+        support = earlier.triggering.dispersal.support
         time, max_lag = _resumed(time, max_lag, before.time, None if recursive else support.max_lag)
         if space is not None:
             space, max_distance = _resumed(space, max_distance, before.space, support.max_distance)
     if recursive and None not in time.parameters.values():
-        return Plan(Support(), time.quantile(0.99), recursive=True), (Product(time, None),)
+        return Plan(Support(), time.quantile(0.99), recursive=True), Product(time, None)
 
     scales = choose_support(events, space is not None, _limit(time, max_lag), _limit(space, max_distance))
     time = time.laid_out(scales.first_lag, scales.max_lag, events.clock.tick, events.clock.lattice)
@@ -94,12 +118,11 @@ def make_plan(settings: Settings, events: Events, earlier: Process | None) -> tu
     may_separate = settings.separate_self is None and learnt_histograms and len(events.nodes) > 1
     support = Support(np.inf if recursive else scales.max_lag, scales.max_distance)
     plan = Plan(support, scales.max_lag, elastic, recursive, may_separate)
-    kernels = (kernel,) * (2 if settings.separate_self else 1)
     # A kernel that is given may need more room from the outset.
     formulas = [margin for margin in settings.kernel.margins if not margin.binned]
     if any(None not in margin.parameters.values() for margin in formulas):
-        plan = widened(plan, events, kernels) or plan
-    return plan, kernels
+        plan = widened(plan, events, (kernel,)) or plan
+    return plan, kernel
 
 
 def _resumed(
@@ -137,15 +160,21 @@ def carried_over(earlier: Process, events: Events) -> sparse.csr_array:
     return sparse.csr_array((K.data[kept], (moved[K.row[kept]], moved[K.col[kept]])), (len(events.nodes),) * 2)
 
 
-def widened(plan: Plan, events: Events, kernels: tuple[JointKernel, ...]) -> Plan | None:
-    """Return an affordable support that holds nearly all of each parametric kernel, or None to keep this one."""
+def widened(plan: Plan, events: Events, kernels: tuple[JointKernel, ...], triggered: float = 1.0) -> Plan | None:
+    """Return an affordable support that holds nearly all of each kernel, or None to keep this one.
+
+    `triggered` is the share of the events that the kernels account for.
+    """
     if not any(plan.elastic):
         return None
+    if plan.support.steps:
+        longer = lengthened(events, kernels, triggered)
+        return None if longer is None else replace(plan, support=longer, reach=longer.steps[0][0])
     now = np.array([plan.support.max_lag, plan.support.max_distance or 1.0])
     wanted = now.copy()
     extent = np.inf if events.xy is None else float(np.hypot(*np.subtract(*bounds(events.xy))))
     for axis, widest in enumerate((events.duration, extent)):
-        for margin in (kernel.margins[axis] for kernel in kernels if plan.elastic[axis]):
+        for margin in (part.margins[axis] for kernel in kernels for part in kernel.parts if plan.elastic[axis]):
             if 1 - margin.mass_within(now[axis]) > _TOLERATED_LOSS:
                 needed = min(margin.quantile(1 - _AIMED_LOSS), 1.01 * widest, _MOST_GROWTH * now[axis])
                 wanted[axis] = max(wanted[axis], needed)

@@ -25,7 +25,7 @@ _SIGNIFICANT = 3.0
 _STEP = np.sqrt(2)
 _PAIRS_IF_FAINT = 60
 # Keeps limits and bin edges off the round values on which real lags and distances pile up.
-_OFF_ROUND = 1.00731
+OFF_ROUND = 1.00731
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,12 @@ def choose_support(
     """Return the support for `events`, keeping any limit that is given."""
     xy = events.xy if spatial else None
     extent = 1.0 if xy is None else max(float(np.hypot(*np.subtract(*bounds(xy)))), 4 * events.resolution)
-    high = np.array([max_lag or events.duration, max_distance or extent]) * _OFF_ROUND
-    low = np.minimum([2.5 * events.clock.tick, 0.0 if xy is None else 8 * events.resolution], high) * _OFF_ROUND
+    high = np.array([max_lag or events.duration, max_distance or extent]) * OFF_ROUND
+    low = np.minimum([2.5 * events.clock.tick, 0.0 if xy is None else 8 * events.resolution], high) * OFF_ROUND
     given = np.array([max_lag is not None, max_distance is not None or xy is None])
 
     def grown(peak: Peak) -> Array:
-        box = np.where(given, high / _OFF_ROUND, np.clip(peak.box, low, high))
+        box = np.where(given, high / OFF_ROUND, np.clip(peak.box, low, high))
         return box if given.all() else _grow(_Sample(events, xy, peak.even_times), box, ~given, low, high)
 
     knox, in_time = strongest_excess(
@@ -87,16 +87,16 @@ def choose_support(
         lag = float(((np.ceil(ticks - 0.51) if max_lag is None else np.floor(ticks + 1e-6)) + 0.5) * events.clock.tick)
 
     found, weight = _Sample(events, xy, True).observed(np.array([lag, box[1]]))
-    # A first bin holds enough pairs for its height to mean something.
+    # A first bin holds enough pairs for its height to mean something, or would if they lay evenly.
     share = min(0.5, max(0.002, 40 / max(weight * len(found.lag), 1)))
     first_lag, first_distance = (
-        _OFF_ROUND * float(np.quantile(values, share)) if values is not None and len(values) else limit
-        for values, limit in ((found.lag, lag), (found.distance, float(box[1])))
+        OFF_ROUND * min(float(np.quantile(values, share)), even) if values is not None and len(values) else limit
+        for values, limit, even in ((found.lag, lag, share * lag), (found.distance, float(box[1]), share**0.5 * box[1]))
     )
     scale = np.minimum(peak.box / [1.25, 1.6], box / [3, 2])
     floor = 0.0 if xy is None else events.resolution
     return Scales(
-        lag, distance, float(scale[0]), max(float(scale[1]), floor), first_lag, max(first_distance, floor * _OFF_ROUND)
+        lag, distance, float(scale[0]), max(float(scale[1]), floor), first_lag, max(first_distance, floor * OFF_ROUND)
     )
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 from mstpp._core.arrays import Array, bounds, spread
 from mstpp._core.machine import thread_map
 from mstpp.events import Events
-from mstpp.pairs.search import by_cell
 
 # A score above this is no accident.
 CLEAR = 12.0
@@ -84,7 +83,9 @@ def _cellmates(position: Array, child: Array, first: Array, last: Array) -> tupl
     # Only the children's cells matter, and they are few enough to sort by radix.
     cell = pd.Index(np.unique(cell[child])).get_indexer(cell)
     kept = cell >= 0
-    keys, rank, order = by_cell(cell[kept])[0], np.append(0, np.cumsum(kept)), np.argsort(cell[child], kind="stable")
+    items = np.argsort(cell[kept].astype(np.uint16), kind="stable")
+    keys = cell[kept][items] * len(items) + items
+    rank, order = np.append(0, np.cumsum(kept)), np.argsort(cell[child], kind="stable")
     base, observed = cell[child][order] * len(keys), np.zeros(len(first), np.int64)
     stop = np.searchsorted(keys, base + rank[last[order]])
     # The lags shorten from row to row, so a child with no cellmate at one has none at the next.

@@ -65,7 +65,7 @@ def network(fit: Fit, community: Array) -> dict[str, Any]:
 def kernels(fit: Fit) -> list[dict[str, Any]]:
     """Return each kernel's mass in bands of equal ratio, with the reach of half and nine tenths of it."""
     found: list[dict[str, Any]] = []
-    if not fit.K.nnz:
+    if not fit.K.nnz or fit.p_triggering >= SURE:
         return found
     kinds = [False] if fit.self_time is None else [False, True]
     for own in kinds if len(fit.events.nodes) > 1 else [True]:
@@ -87,7 +87,7 @@ def kernels(fit: Fit) -> list[dict[str, Any]]:
                     "edges": rounded(edges),
                     "bounds": [words(edge, fit.events) for edge in edges],
                     "shares": rounded(np.diff(np.interp(edges[1:], fine, mass), prepend=0)),
-                    "ticks": _log_ticks(name, edges[0], edges[-1], fit.events),
+                    "ticks": log_ticks(name, edges[0], edges[-1], fit.events),
                     "half": words(half, fit.events),
                     "unresolved": name == "distance" and bool(half < fit.events.resolution),
                     "most": words(most, fit.events),
@@ -96,7 +96,7 @@ def kernels(fit: Fit) -> list[dict[str, Any]]:
     return found
 
 
-def _log_ticks(name: str, low: float, high: float, events: Events) -> list[tuple[float, str]]:
+def log_ticks(name: str, low: float, high: float, events: Events) -> list[tuple[float, str]]:
     if name == "lag" and events.dates:
         ticks = [(value, text) for text, value in _DAY_TICKS.items() if low <= value <= high]
         if len(ticks) > 1:
@@ -136,9 +136,9 @@ def _time_ticks(events: Events) -> list[tuple[float, str]]:
     """Return round times, each with its share of the window."""
     from matplotlib import dates, ticker
 
-    start, end = events.window
+    start, end = events.wall_clock(events.window).tolist()
     if events.dates and _FIRST_DAY < start < end < _LAST_DAY and end - start > 1e-4:
-        first, last = (_EPOCH + datetime.timedelta(days=day) for day in events.window)
+        first, last = (_EPOCH + datetime.timedelta(days=day) for day in (start, end))
         days = dates.AutoDateLocator(minticks=3, maxticks=9).tick_values(first, last) - dates.date2num(_EPOCH)
         step = np.diff(days).min(initial=np.inf)
         form = "%Y" if step > 360 else "%b %Y" if step > 27 else "%d %b" if step > 0.9 else "%d %b %H:%M"

@@ -20,10 +20,12 @@ from mstpp.output.report import posterior as report_posterior
 from mstpp.output.report import text as report_text
 from mstpp.output.report.chains import chains
 from mstpp.output.report.checks import run_checks
+from mstpp.output.report.control import control_text
 from mstpp.output.report.render import page_file, render
+from mstpp.output.report.scales import describe_scales, joint_kernel, mark_rows
 from mstpp.output.report.ties import ties_section
 
-_SCRIPTS = ("charts.js", "network.js", "table.js", "figures.js", "background.js", "chains.js")
+_SCRIPTS = ("charts.js", "network.js", "table.js", "figures.js", "scales.js", "background.js", "chains.js")
 _LIBRARIES = ("numpy", "scipy", "jax", "pandas")
 _MOST_LISTED = 60
 
@@ -62,6 +64,7 @@ def report_html(
     checks, kernels = run_checks(fit, seed), report_data.kernels(fit)
     data = report_data.network(fit, groups) | {
         "kernels": kernels,
+        "joint": joint_kernel(fit) if kernels else None,
         "timeline": report_data.timeline(fit),
         "map": report_data.event_map(fit),
         "cox": report_posterior.background(fit),
@@ -69,6 +72,9 @@ def report_html(
         "qq": checks.qq,
         "residuals": checks.cells,
     }
+    findings = report_posterior.findings(fit)
+    if "control" in summary:
+        findings.insert(0, control_text(summary["control"], fit))
     script = "\n".join(map(page_file, _SCRIPTS))
     return render(
         "report.html.j2",
@@ -76,7 +82,9 @@ def report_html(
         events=events,
         data=data,
         checks=checks,
-        text=report_text.describe(fit, checks, kernels, report_posterior.findings(fit)),
+        by_scale=summary.get("by_scale") or describe_scales(fit, None)["by_scale"],
+        marks=mark_rows(fit) if kernels else None,
+        text=report_text.describe(fit, checks, kernels, findings),
         warnings=list(dict.fromkeys([*events.warnings, *fit.warnings, *summary.get("warnings", ())]))[:_MOST_LISTED],
         truth={name: score for name, score in (summary.get("truth") or {}).items() if isinstance(score, Mapping)},
         test_score=summary.get("test_log_likelihood"),

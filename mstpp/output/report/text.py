@@ -9,8 +9,10 @@ import pandas as pd
 
 from mstpp.events import Events
 from mstpp.events.dates import to_dates
+from mstpp.fitting.cautions import rests_on_trend, trend_caution
 from mstpp.fitting.result import Fit
 from mstpp.output.report.checks import Checks
+from mstpp.output.report.control import nothing_found
 from mstpp.output.report.words import SURE, distance_text, duration_text, many, number, p_text, quoted, two_digits
 from mstpp.plots.shared import label_text
 
@@ -18,7 +20,10 @@ _SMALL_DEPARTURE = 0.03
 
 
 def describe(fit: Fit, checks: Checks, kernels: list[dict[str, Any]], more: list[str]) -> dict[str, Any]:
-    """Return the page's sentences, with `more` findings among them, and its headline figures, as plain text."""
+    """Return the page's sentences, with `more` findings among them, and its headline figures, as plain text.
+
+    There are `kernels` only if there is a sign of triggering.
+    """
     events, edges, time = fit.events, fit.edge_arrays, checks.time
     figures = [("Triggered", f"{fit.branching_ratio:.0%}", "of events")]
     if len(events.nodes) > 1:
@@ -27,7 +32,9 @@ def describe(fit: Fit, checks: Checks, kernels: list[dict[str, Any]], more: list
     figures.append(("Mean lag", duration_text(fit.mean_lag, events), "parent to child"))
     if fit.mean_distance is not None:
         figures.append(("Mean distance", distance_text(fit.mean_distance, events), "parent to child"))
-    found = [_triggering(fit, kernels), *_links(fit)] if kernels else ["This fit has no triggering: all is background."]
+    found = [_triggering(fit, kernels), *_links(fit)] if kernels else [_no_triggering(fit)]
+    if rests_on_trend(fit):
+        found.insert(1, trend_caution(fit))
     return {
         "subtitle": " \u00b7 ".join([many(len(events), "event"), many(len(events.nodes), "node"), _period(events)]),
         "findings": [*found, *more, " ".join([*_verdicts(checks), _doubt(fit)]).strip()],
@@ -41,7 +48,7 @@ def describe(fit: Fit, checks: Checks, kernels: list[dict[str, Any]], more: list
 
 
 def _period(events: Events) -> str:
-    ends = events.t[[0, -1]]
+    ends = events.wall_clock(events.t[[0, -1]])
     if events.dates:
         first, last = (pd.Timestamp(end).strftime("%d %B %Y").lstrip("0") for end in to_dates(ends, "s"))
         return first if first == last else f"{first} to {last}"
@@ -49,10 +56,17 @@ def _period(events: Events) -> str:
     return f"times {ends[0]:,.{decimals}f} to {ends[1]:,.{decimals}f}"
 
 
+def _no_triggering(fit: Fit) -> str:
+    if not fit.K.nnz and not rests_on_trend(fit):
+        return "No sign of triggering: all is background."
+    return (
+        f"{nothing_found(fit)} The fit calls {fit.branching_ratio:.0%} of the events triggered, but chance can give "
+        "that much, so no lag, distance or network is shown."
+    )
+
+
 def _triggering(fit: Fit, kernels: list[dict[str, Any]]) -> str:
     share = f"About {fit.branching_ratio:.0%} of the events look triggered by an earlier one; the rest are background."
-    if not (fit.edge_arrays["q_value"] < SURE).any():
-        return f"{share} None of that triggering stands out from chance, so the true share may well be zero."
     first = [kernel for kernel in kernels if kernel["own"] == kernels[0]["own"]]
     which = "the triggered events" if len(first) == len(kernels) else "those triggered by another node"
     near = f", and half lie within {first[1]['half']} of it" if len(first) > 1 else ""
@@ -134,12 +148,16 @@ def _settings(fit: Fit) -> dict[str, str]:
     constraints = {
         "symmetric": fit.edge_prior.symmetric,
         "masked": fit.edge_prior.mask is not None,
+        "pooled": getattr(fit.model, "shrinkage", None) == "pooled" and "probability" not in fit.edge_arrays,
         f"shrinkage {number(fit.shrinkage)}": fit.shrinkage > 0,
     }
     if known := [name for name, applies in constraints.items() if applies]:
         settings["K"] = ", ".join(known)
     units = f"time in {events.time_unit}" + (f", distance in {events.distance_unit}" if fit.space is not None else "")
     settings["Log-likelihood"] = f"{fit.log_likelihood:,.1f} ({units})"
+    settings["Any triggering"] = p_text(fit.p_triggering)
+    if events.timezone is not None:
+        settings["Time zone"] = events.timezone
     settings["Spectral radius"] = f"{fit.spectral_radius:.3f}"
     settings["Converged"] = "yes" if fit.converged else "no"
     return settings

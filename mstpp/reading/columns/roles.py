@@ -30,6 +30,7 @@ class Roles:
     place: tuple[int, int] | None
     degrees: bool
     doubtful_node: bool = False
+    mark: int | None = None
 
     def describe(self, source: Source) -> dict[str, str]:
         """Return the column's name for each role."""
@@ -37,6 +38,7 @@ class Roles:
         if self.place is not None:
             first, second = self.place
             roles.update({"lat": [second], "lon": [first]} if self.degrees else {"x": [first], "y": [second]})
+        roles["mark"] = [] if self.mark is None else [self.mark]
         return {role: ",".join(map(source.describe, columns)) for role, columns in roles.items() if columns}
 
 
@@ -65,7 +67,7 @@ def _listing(source: Source) -> str:
 
 
 def find_roles(source: Source, given: Mapping[str, Any], places: bool) -> Roles:
-    """Return the roles. `given` holds the user's node, time, x, y, lat and lon, and `places` says if any are needed."""
+    """Return the roles. `given` holds the user's node, time, x, y, lat, lon and mark. `places` asks for places."""
     if (given["x"] is not None or given["y"] is not None) and (given["lat"] is not None or given["lon"] is not None):
         raise InputError("Both --x/--y and --lat/--lon are given. Give one pair.")
     named = {
@@ -89,7 +91,7 @@ def find_roles(source: Source, given: Mapping[str, Any], places: bool) -> Roles:
         node = NodeGuess(named.get("node"))
     else:
         node = NodeGuesser(source, {c: free[c] for c in free if c not in leftovers}, place is not None).guess()
-    return Roles(node.column, time, place, degrees, node.doubtful)
+    return Roles(node.column, time, place, degrees, node.doubtful, named.get("mark"))
 
 
 def _time_columns(source: Source, wanted: Any) -> tuple[int, ...]:

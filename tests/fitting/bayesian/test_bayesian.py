@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.special import betaln, logsumexp, roots_genlaguerre
 
 import mstpp
-from mstpp.backgrounds import Uniform
+from mstpp.backgrounds import Learnt, Uniform
 from mstpp.fitting.bayesian import design as bayesian_design
 from mstpp.fitting.bayesian.model import BayesianHawkes
 from mstpp.fitting.bayesian.result import effective_draws, split_r_hat
@@ -129,7 +129,7 @@ def events():
 
 @pytest.fixture(scope="module")
 def fit(events):
-    return BayesianHawkes().fit(events)
+    return BayesianHawkes(background=Learnt(fixed_places=False)).fit(events)
 
 
 def test_recovers_network_and_kernels(fit):

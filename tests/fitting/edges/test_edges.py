@@ -10,7 +10,7 @@ import mstpp
 from mstpp import Hawkes
 from mstpp.backgrounds import Uniform
 from mstpp.backgrounds.uniform import FittedUniform
-from mstpp.fitting.edges import assessment
+from mstpp.fitting.edges import ratios
 from mstpp.kernels import Exponential, Gaussian
 from mstpp.simulation import block_model
 from tests import slow
@@ -19,7 +19,8 @@ from tests.scenes import ONE_WAY, one_way
 
 @pytest.mark.parametrize("model", [Hawkes.parametric, Hawkes.temporal])
 def test_ratios_and_intervals_match_a_general_optimiser(model):
-    fit = model(background=Uniform()).fit(one_way(60, sigma=0.05, rate=0.6))
+    # With no model, the kernels count as known, and a ratio has one degree of freedom.
+    fit = replace(model(background=Uniform(), shrinkage=0).fit(one_way(60, sigma=0.05, rate=0.6)), model=None)
     events, G, exposure = fit.events, slow.kernel_matrix(fit), slow.exposure(fit)
     by_source = np.eye(5)[events.node].T @ G
     volume = events.duration * (1 if fit.space is None else events.region.area)
@@ -51,7 +52,8 @@ def test_ratios_and_intervals_match_a_general_optimiser(model):
             assert edge.lower == 0
 
     all_pairs = np.append(fit.edges.p_value, np.ones(25 - len(fit.edges)))
-    np.testing.assert_allclose(fit.edges.q_value, stats.false_discovery_control(all_pairs)[: len(fit.edges)])
+    q_value = np.maximum(stats.false_discovery_control(all_pairs)[: len(fit.edges)], fit.p_triggering)
+    np.testing.assert_allclose(fit.edges.q_value, q_value)
 
 
 def test_an_event_that_only_one_edge_can_explain_makes_that_edge_certain():
@@ -77,9 +79,9 @@ def test_p_values_and_intervals_keep_their_promises():
 def test_among_many_nodes_only_candidates_are_refitted_and_no_discovery_is_lost(monkeypatch):
     K = np.kron(np.eye(8), ONE_WAY)
     events = mstpp.simulate(K, 0.3, Exponential(1.0), Gaussian(0.02), duration=300, confine=True).events
-    fit = Hawkes.parametric(background=Uniform()).fit(events)
+    fit = Hawkes.parametric(background=Uniform(), shrinkage=0).fit(events)
     full = fit.edges.set_index(["source", "target"])
-    monkeypatch.setattr(assessment, "_ALL_REFITTED", 20)
+    monkeypatch.setattr(ratios, "_ALL_REFITTED", 20)
     found = replace(fit).edge_arrays
     full, refitted = full.loc[list(zip(found["source"], found["target"], strict=True))], found["refitted"]
     assert 0 < refitted.sum() < len(refitted) / 2
@@ -115,7 +117,7 @@ def test_a_mask_forbids_every_other_edge(model):
     matrix = np.zeros((5, 5))
     matrix[tuple(np.transpose(allowed))] = 1
     assert (model(mask=matrix, background=Uniform()).fit(events).K != fit.K).nnz == 0
-    assert fit.edges.q_value[0] == pytest.approx(min(3 * fit.edges.p_value[0], 1.5 * fit.edges.p_value[1]))
+    assert fit.edges.q_value[1] == pytest.approx(max(1.5 * fit.edges.p_value[1], fit.p_triggering))
 
 
 def test_shrinkage_chosen_on_held_out_events_brings_K_nearer_the_truth():

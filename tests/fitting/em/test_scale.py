@@ -54,7 +54,7 @@ def test_pairs_beyond_the_budget_go_to_disk(events, fit, monkeypatch):
 @pytest.mark.parametrize("settings", [{}, {"symmetric": True}, {"time": Exponential(), "space": Gaussian()}])
 def test_leaving_dead_edges_out_of_the_climb_reaches_the_same_optimum(settings, monkeypatch):
     events = sparse_network(3000, nodes=40)[1]
-    model = Hawkes(background=Uniform(), max_lag=3.0, max_distance=0.1, tolerance=1e-8, **settings)
+    model = Hawkes(background=Uniform(), max_lag=3.0, max_distance=0.1, tolerance=1e-8, shrinkage=0, **settings)
     whole, narrowed, narrow = model.fit(events), [], engine.narrow_shard
     monkeypatch.setattr(narrowing, "_FEWEST_EDGES", 0)
     monkeypatch.setattr(engine, "narrow_shard", lambda *job: narrowed.append(1) or narrow(*job))
@@ -129,7 +129,7 @@ def test_a_checkpoint_from_other_data_or_settings_is_not_used(tmp_path, monkeypa
 
 
 def test_starting_from_an_earlier_fit_takes_fewer_sweeps(events):
-    model = Hawkes.parametric(background=Uniform())
+    model = Hawkes.parametric(background=Uniform(), shrinkage=0)
     earlier = model.fit(events.select(events.t < 550, window=(0, 550)))
     cold, warm = [], []
     fresh = model.fit(events, progress=lambda stage, done, total: cold.append(done))

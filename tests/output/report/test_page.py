@@ -166,7 +166,7 @@ def test_a_cox_model_without_triggering_shows_its_covariates(show):
     page = show(report_html(model.fit(events, covariates=read_covariates(zones, events), draws=50, max_steps=300)))
     assert_sound(page)
     findings = page.inner_text("#findings")
-    assert "no triggering" in findings and "<b>bars</b>" in findings
+    assert "No sign of triggering" in findings and "<b>bars</b>" in findings
     # Each step doubles the rate, and a standard deviation is 1.12 steps.
     assert float(re.search(r"\u00d7([\d.]+)", findings)[1]) == pytest.approx(2**1.12, rel=0.2)
     assert page.locator("#kernels, #edges").count() == 0

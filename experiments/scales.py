@@ -1,0 +1,118 @@
+"""Is the multiscale model steady from one part of a file to another, and does it predict later events?
+
+Run every part with ``python -m experiments.scales``, or name some.
+"""
+
+import argparse
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+import mstpp
+from experiments import scenes
+from experiments.block_model import GRIDS, densities
+from experiments.common import data_path, print_table
+from experiments.controls import Row, block_runs, real
+from experiments.known_answers import REAL
+from experiments.new_york import subset
+from mstpp import Events, Hawkes, analysis, checks, graph
+from mstpp.analysis.scales import mark_slope
+from mstpp.simulation import block_model
+
+MODEL = Hawkes.multiscale()
+# The benchmark's scores for ETAS, as FlowQuake quotes them. ETAS has a uniform background there.
+ETAS = {"ComCat_25": -7.255, "SCEDC_20": -4.993, "SaltonSea_10": 0.017, "WHITE_06": -2.240}
+_FEWEST_CHECK_INS = 20
+
+
+def gunfire() -> Events:
+    return mstpp.read_events(data_path("dc-gunfire/2006-2013.csv"), time="T", x="X", y="Y", crs="planar", node=False)
+
+
+def cut(events: Events, share: float) -> tuple[Events, Events]:
+    return checks.split(events, events.window[0] + share * events.duration)
+
+
+def halves() -> Iterator[Row]:
+    """The share triggered in each half of a file."""
+    for name in ("Vancouver", "Assaults"):
+        first, second = (f"{MODEL.fit(half).branching_ratio:.1%}" for half in cut(real(name), 0.5))
+        yield {"File": name, "First half": first, "Second half": second}
+
+
+def tenth() -> Iterator[Row]:
+    """The share triggered in a file, and without its last tenth."""
+    files = {name: real(name) for name in REAL} | {"Gunfire": gunfire()}
+    files["Parkfield"] = mstpp.read_events(data_path("parkfield-quakes/catalog.csv"))
+    files["Shootings"] = mstpp.read_events(data_path("chicago-shootings/2022.csv"), time="T", lon="X", lat="Y")
+    for name, events in files.items():
+        whole, part = (f"{MODEL.fit(each).branching_ratio:.1%}" for each in (events, cut(events, 0.9)[0]))
+        yield {"File": name, "Whole": whole, "Nine tenths": part}
+
+
+def quakes() -> Iterator[Row]:
+    """The held-out log-likelihood of an earthquake, given the magnitudes."""
+    for name, etas in ETAS.items():
+        table = pd.read_csv(data_path(f"california-quakes/{name}.csv.gz"))
+        events = Events.from_arrays(table["t_days"], table[["x", "y"]], mark=table["magnitude"])
+        early, late = checks.split(events, table["t_days"][table["split"] == "test"].min())
+        score = checks.held_out(MODEL.fit(early), late).per_event
+        yield {"Catalogue": name, "mstpp": f"{score:.3f}", "ETAS": f"{etas:.3f}", "Lead": f"{score - etas:.3f}"}
+
+
+def later() -> Iterator[Row]:
+    """The held-out log-likelihood of an event in the last fifth of the window."""
+    check_ins = subset(46)[0]
+    known = checks.split(check_ins)[0].counts >= _FEWEST_CHECK_INS
+    files = {"Vancouver": real("Vancouver"), "Assaults": real("Assaults"), "Gunfire": gunfire()}
+    for name, events in (files | {"NYC-46": check_ins.select(known[check_ins.node])}).items():
+        early, late = checks.split(events)
+        fit = MODEL.fit(early)
+        learning, frozen = (f"{checks.held_out(fit, late, frozen=each).per_event:.3f}" for each in (False, True))
+        yield {"File": name, "Maps that keep learning": learning, "Frozen": frozen}
+
+
+def blocks() -> Iterator[Row]:
+    """The block model: the L1 errors of the kernel's margins, the AUC of K + K', and the NMI of the communities."""
+    rows = []
+    for K, run in block_runs(8):
+        fit = MODEL.fit(run.events)
+        kernels = ("time", fit.time, scenes.BLOCK_TIME), ("space", fit.space, scenes.BLOCK_SPACE)
+        errors = [np.abs(densities(a, GRIDS[k]) - densities(b, GRIDS[k])) @ np.diff(GRIDS[k]) for k, a, b in kernels]
+        found = graph.communities(fit, method="modularity")
+        rows.append([*errors, graph.edge_recovery(fit, K).auc, graph.nmi(found, block_model(seed=0).community)])
+    yield dict(zip(("Time error", "Space error", "AUC", "NMI"), np.mean(rows, axis=0), strict=True))
+
+
+def planted() -> Iterator[Row]:
+    """A quick, wide kernel beside a slow, narrow one; and children that grow with a mark, at a slope of 1.5."""
+    for seed in range(3):
+        (quick, slow), events = scenes.two_scales(seed)
+        fit = MODEL.fit(events)
+        near = fit.branching_ratio * float(fit.space.mass_within(0.01))
+        slopes = [
+            mark_slope(analysis.by_mark(model.fit(scenes.aftershocks(seed)))) for model in (MODEL, Hawkes.parametric())
+        ]
+        yield {
+            "Quick and wide (true)": f"{fit.branching_ratio - near:.3f} ({quick:.3f})",
+            "Slow and narrow (true)": f"{near:.3f} ({slow:.3f})",
+            "Slope": slopes[0],
+            "Slope, parametric": slopes[1],
+        }
+
+
+PARTS = {part.__name__: part for part in (planted, blocks, halves, later, quakes, tenth)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
+    warnings.simplefilter("ignore")
+    for name in parser.parse_args().parts:
+        print_table(str(PARTS[name].__doc__), pd.DataFrame(PARTS[name]()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,67 @@
+"""The prior under which kernels are learnt where edges are many and events few.
+
+Plain EM would give each event an edge of its own, and call it triggered. Drawn toward a common weight, the edges pool
+their evidence instead: in the limit, the fit ignores the nodes' labels. That common weight is learnt as well.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mstpp._core.arrays import Array
+from mstpp.fitting.prior import EdgePrior
+from mstpp.pairs.edge_index import EdgeIndex
+
+# The strength grows by this much for each edge per event, beyond the number that plain EM can bear.
+_STRENGTH_PER_EDGE, _BEARABLE = 3.0, 0.1
+_STEPS = 3
+_LEAST_LEVEL = 1e-9
+
+
+def pooled_strength(edges: int, events: int) -> float:
+    """Return the children that the prior is worth, where so many `edges` have a pair of `events` along them."""
+    return _STRENGTH_PER_EDGE * max(edges / events - _BEARABLE, 0.0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PooledPrior(EdgePrior):
+    """A gamma prior whose mode is a level times an edge's `size`, with one level for loops and one for other edges.
+
+    Edges that no pair lies along keep the mode as their weight. At a level of 1 they expect `unlisted` children.
+    """
+
+    size: Array
+    kind: Array
+    unlisted: Array
+
+    @classmethod
+    def of(cls, prior: EdgePrior, edges: EdgeIndex, free: Array, counts: Array) -> EdgePrior:
+        """Return `prior`, pooled over the `free` edges as strongly as their number needs."""
+        if not (strength := pooled_strength(int(free.sum()), int(counts.sum()))):
+            return prior
+        share, kind = counts / counts.sum(), (edges.source == edges.target).astype(np.int8)
+        size = np.where(kind, 1.0, prior.constrained(edges, share[edges.target]))
+        loops = prior.possible_targets(counts)[1]
+        reached = (1.0 if prior.mask is None else prior.mask @ share) - share * loops
+        listed = np.bincount(kind, counts[edges.source] * size * free, 2)
+        unlisted = np.maximum(np.array([counts @ reached, counts @ loops]) - listed, 0)
+        return cls(prior.symmetric, prior.mask, strength, size=np.maximum(size, 1e-300), kind=kind, unlisted=unlisted)
+
+    def log_density(self, edges: EdgeIndex, free: Array, K: Array) -> float:
+        """Return the log prior at the best levels, less the children that the unlisted edges then expect."""
+        relative, kind = np.maximum(K / self.size, 1e-300)[free], self.kind[free]
+        number, total = np.bincount(kind, minlength=2), np.bincount(kind, relative, 2)
+        root = np.sqrt(number**2 + 4 * self.unlisted * total / self.strength)
+        level = np.maximum(2 * total / np.maximum(number + root, 1e-300), _LEAST_LEVEL)
+        penalty = np.log(relative).sum() - number @ np.log(level) - (total / level).sum() + number.sum()
+        return float(self.strength * penalty - self.unlisted @ level)
+
+    def best_weights(self, edges: EdgeIndex, free: Array, children: Array, exposure: Array) -> Array:
+        children, exposure = self.constrained(edges, children), self.constrained(edges, exposure) * self.size * free
+        trust = np.full(len(children), 1 / self.strength)
+        for _ in range(_STEPS):
+            found, expected = (np.bincount(self.kind, values * trust, 2) for values in (children, exposure))
+            level = np.maximum(found / np.maximum(self.unlisted / self.strength + expected, 1e-300), _LEAST_LEVEL)
+            level_of_each = level.take(self.kind)
+            trust = 1 / (exposure * level_of_each + self.strength)
+        return (children + self.strength) * trust * level_of_each * self.size * free

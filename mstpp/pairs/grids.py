@@ -1,0 +1,112 @@
+"""The loops behind the pair search.
+
+Each step of a support has a grid of square cells, a little wider than its radius. Cells share buckets by a hash, so
+memory follows the events and not the area. A bucket lists its events in time order, which makes a query's
+candidates one run in each of the few cells that it can reach.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mstpp._core.arrays import Array
+from mstpp._core.compiled import compiled
+
+# Narrower cells mean more look-ups, and wider ones more candidates that turn out too far.
+SIDE_IN_RADII = 1.5
+_SCATTER = 40_503
+
+
+class Grids(NamedTuple):
+    """For each step: its `limits` (greatest lag, radius, radius in the plane, side), and its buckets.
+
+    Bucket b of step k holds ``listed[k, starts[k, b]:starts[k, b + 1]]``. A row of `points` is a time and a place.
+    """
+
+    limits: Array
+    starts: Array
+    listed: Array
+    points: Array
+    low: Array
+
+
+@compiled
+def _bucket(column: int, strip: int, buckets: int) -> int:
+    # The low bits differ among any four by four cells, so no query meets a bucket twice.
+    block = (column >> 2) + (strip >> 2) * _SCATTER
+    return (block * 16 + (strip & 3) * 4 + (column & 3)) & (buckets - 1)
+
+
+@compiled
+def fill_buckets(xy: Array, first: int, low: Array, side: float, starts: Array, listed: Array) -> None:
+    """Sort the places from position `first` on into the buckets of one step."""
+    buckets = len(starts) - 1
+    home = np.empty(len(xy) - first, np.int32)
+    for k in range(len(home)):
+        column, strip = int((xy[first + k, 0] - low[0]) / side), int((xy[first + k, 1] - low[1]) / side)
+        home[k] = _bucket(column, strip, buckets)
+        starts[home[k] + 1] += 1
+    for bucket in range(buckets):
+        starts[bucket + 1] += starts[bucket]
+    free = starts[:-1].copy()
+    for k in range(len(home)):
+        listed[free[home[k]]] = first + k
+        free[home[k]] += 1
+
+
+@compiled
+def _first_from(listed: Array, low: int, high: int, position: int) -> int:
+    while low < high:
+        middle = (low + high) >> 1
+        if listed[middle] < position:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@compiled
+def _cells_reached(place: float, radius: float, side: float) -> tuple[int, int]:
+    # A query may lie anywhere, but no cell has a negative number or a vast one.
+    return int(min(max(place - radius, 0.0) / side, 1e15)), int(min(max(place + radius, 0.0) / side, 1e15)) + 1
+
+
+@compiled
+def walk(
+    grids: Grids, t: Array, xy: Array, points: Array, start: int, counts: Array, parent: Array, found: Array
+) -> tuple[int, int]:
+    """List the pairs of queries from `start` on, until `parent` is full. Return the next query and the pairs listed.
+
+    `found` takes lags and squared distances. With no room at all, `counts` takes each query's candidates instead.
+    """
+    times, buckets, size = grids.points[:, 0], grids.starts.shape[1] - 1, 0
+    for query in range(start, len(t)):
+        before, last, count = size, np.searchsorted(times, t[query]), 0
+        x, y, z = points[query, 0], points[query, 1], points[query, 2]
+        for step in range(len(grids.limits)):
+            longest, radius, reach, side = grids.limits[step]
+            listed, starts = grids.listed[step], grids.starts[step]
+            first = np.searchsorted(times[:last], t[query] - longest)
+            columns = _cells_reached(xy[query, 0] - grids.low[0], reach, side)
+            strips = _cells_reached(xy[query, 1] - grids.low[1], reach, side)
+            for strip in range(strips[0], strips[1] if first < last else 0):
+                for column in range(columns[0], columns[1]):
+                    bucket = _bucket(column, strip, buckets)
+                    low = _first_from(listed, starts[bucket], starts[bucket + 1], first)
+                    if len(parent) == 0:
+                        count += _first_from(listed, low, starts[bucket + 1], last) - low
+                        continue
+                    for slot in range(low, starts[bucket + 1]):
+                        event = listed[slot]
+                        if event >= last:
+                            break
+                        if size == len(parent):
+                            return query, before
+                        point = grids.points[event]
+                        squared = (point[1] - x) ** 2 + (point[2] - y) ** 2 + (point[3] - z) ** 2
+                        # Writing all, and keeping the near ones, spares a branch that is hard to guess.
+                        parent[size], found[0, size], found[1, size] = event, t[query] - point[0], squared
+                        size += squared <= radius * radius
+            last = first
+        counts[query] = count + size - before
+    return len(t), size

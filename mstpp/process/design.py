@@ -1,0 +1,228 @@
+"""With the kernels held, an event's pairs collapse to one number for each source node.
+
+The intensity at event j of node v is then ``background_j + sum over u of K[u, v] * design[j, u]``, and each column of K
+is a concave problem of its own.
+"""
+
+import operator
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from mstpp._core.arrays import Array, batches
+from mstpp._core.compiled import compiled
+from mstpp.events import Events
+from mstpp.pairs.folding import Fold
+from mstpp.pairs.recursion import decayed_counts
+from mstpp.pairs.search import PairSearch
+from mstpp.pairs.support import Support
+from mstpp.process.conditional import Process
+from mstpp.process.dispersal import Dispersal
+
+# Each run of targets indexes its own sources in folded time, so runs are few.
+_RUNS = 24
+_DENSE_ENTRIES = 30_000_000
+# The control has many times the pairs. It does without a kernel's thin outskirts, which say least about places.
+_SPARED_BY_CONTROL = 0.05
+# Beyond so many pairs for each event, the rest of the control is smooth enough to sum over a sample of the sources.
+_EXACT_PAIRS, _FEWEST_SAMPLED = 120, 200
+_PEAKS = (0.1, 0.2, 0.3, 0.45, 0.6, 0.75)
+# The sums are kept for the next use while they would have no more entries than this in all.
+_KEPT_ENTRIES = 10_000_000
+
+
+class Run(NamedTuple):
+    """Consecutive `targets`, and the positions of their events, in order of node and then of time."""
+
+    targets: slice
+    children: Array
+
+
+class Design:
+    """The design of a process, and that of its control for fixed places.
+
+    The control is the same sum over a source's events, with its mass spread over the times that share a `Fold`'s phase,
+    in proportion to the target's background. It knows all that the source's places say about the target's, and
+    nothing of which week it is. Whatever it can explain as well as the design does is no evidence of triggering.
+    """
+
+    def __init__(self, process: Process) -> None:
+        self._process, self._events, self._dispersal = process, process.events, process.triggering.dispersal
+        self._decay_rate = process.triggering.decay_rate(process.events)
+        self._control = self._dispersal.core(_SPARED_BY_CONTROL)
+        self._fold = Fold.of(process.events)
+        self._kept: dict[tuple[str, int, int], tuple[sparse.csr_array, Any]] = {}
+
+    def serves(self, process: Process) -> bool:
+        """Say whether this is also the design of `process`, which may have another K and more or less background."""
+        margins = (each.kernels[0].time for each in (process.triggering.dispersal, self._dispersal))
+        return process.events is self._events and operator.is_(*margins)
+
+    @cached_property
+    def _search(self) -> PairSearch:
+        return self._dispersal.support.search(self._events)
+
+    def runs(self) -> Iterator[Run]:
+        """Cut the targets into runs that can be worked on apart."""
+        events = self._events
+        by_node, starts = np.argsort(events.node, kind="stable"), np.append(0, np.cumsum(events.counts))
+        size = max(len(events) / _RUNS, min(len(events) / 2, 5000))
+        if self._decay_rate is not None:
+            size = min(size, _DENSE_ENTRIES / len(events.nodes))
+        for targets in batches(events.counts, size):
+            if starts[targets.stop] > starts[targets.start]:
+                yield Run(targets, by_node[starts[targets.start] : starts[targets.stop]])
+
+    @property
+    def shifts(self) -> float:
+        """The number of times over which the control spreads an event's mass."""
+        return self._events.duration / self._fold.period
+
+    @cached_property
+    def exposure(self) -> Array:
+        """The integral of each source's column: for another node, and for itself."""
+        return np.maximum(self._dispersal.exposure(self._events), 1e-300)
+
+    @cached_property
+    def control_exposure(self) -> Array:
+        """The same for the control, which loses nothing to the window's end."""
+        endless = replace(self._events, window=(self._events.window[0], self._events.window[1] + self._events.duration))
+        return np.maximum(self._control.exposure(endless), 1e-300)
+
+    def sums(self, children: Array) -> sparse.csr_array:
+        """Return the (children, nodes) sums of the kernel over each node's earlier events."""
+        key = ("sums", int(children[0]), len(children))
+        if key in self._kept:
+            return self._kept[key][0]
+        t = self._events.t[children]
+        if self._decay_rate is not None:
+            return sparse.csr_array(decayed_counts(self._events, self._decay_rate, t))
+        return self._keep(key, self._collapsed(self._dispersal, self._search, self._events, children, t, None), None)
+
+    def control_sums(self, children: Array, sources: Array) -> sparse.csr_array:
+        """Return the same sums for the control. Only the columns of `sources` are sure to be filled in."""
+        events, key = self._events, ("control", int(children[0]), len(children))
+        wanted = np.zeros(len(events.nodes), bool)
+        wanted[sources] = True
+        if key in self._kept and self._kept[key][1][wanted].all():
+            return self._kept[key][0]
+        chosen, phase = np.flatnonzero(wanted[events.node]), self._fold.phase(events.t[children])
+        if not len(chosen):
+            return sparse.csr_array((len(children), len(events.nodes)))
+        if self._decay_rate is None:
+            sums = self._folded(children, chosen, phase)
+        else:
+            sums = self._folded_decay(children, chosen, phase, wanted)
+        sums.data *= np.repeat(self._share_of_shifts(children), np.diff(sums.indptr))
+        return self._keep(key, sums, wanted)
+
+    def _keep(self, key: tuple[str, int, int], sums: sparse.csr_array, sources: Array | None) -> sparse.csr_array:
+        if sums.nnz * len(self._events) < _KEPT_ENTRIES * sums.shape[0]:
+            self._kept[key] = sums, sources
+        return sums
+
+    def _folded(self, children: Array, chosen: Array, phase: Array) -> sparse.csr_array:
+        """Sum the control over the `chosen` events: exactly near its peak, and from a sample further out."""
+        events, whole = self._events, self._control.support
+
+        def summed(support: Support, sources: Array) -> sparse.csr_array:
+            history = self._fold.history(sources, min(support.max_lag, events.duration))
+            return self._collapsed(self._control, support.search(history, 0.0), history, children, phase, history.row)
+
+        peak, sampled, weights = self._sampling
+        if peak is None:
+            return summed(whole, chosen)
+        sample = chosen[sampled[chosen]]
+        outskirts = summed(whole, sample) - summed(peak, sample)
+        outskirts.data = np.maximum(outskirts.data, 0) * weights[outskirts.indices]
+        return sparse.csr_array(summed(peak, chosen) + outskirts)
+
+    @cached_property
+    def _sampling(self) -> tuple[Support | None, Array, Array]:
+        """The support to sum exactly, or None for all; the events that stand for the rest; and each node's factor."""
+        events, control = self._events, self._control
+
+        def pairs(support: Support) -> float:
+            return support.search(events).estimate() * self.shifts / len(events)
+
+        whole = pairs(control.support) if control.support.steps else 0.0
+        stride = np.clip(events.counts // _FEWEST_SAMPLED, 1, max(int(whole / _EXACT_PAIRS), 1))
+        if events.counts @ (1 / stride) > len(events) / 3:
+            return None, np.empty(0), np.empty(0)
+        peaks = (control.core(spared).support for spared in _PEAKS)
+        peak = next((each for each in peaks if pairs(each) <= _EXACT_PAIRS), control.core(_PEAKS[-1]).support)
+        rank = np.empty(len(events), int)
+        rank[np.argsort(events.node, kind="stable")] = np.arange(len(events))
+        sampled = rank % stride[events.node] == 0
+        return peak, sampled, events.counts / np.maximum(np.bincount(events.node[sampled], minlength=len(stride)), 1)
+
+    def _collapsed(
+        self,
+        dispersal: Dispersal,
+        search: PairSearch,
+        history: Events,
+        children: Array,
+        t: Array,
+        position: Array | None,
+    ) -> sparse.csr_array:
+        """Sum the pairs by source. Folded events have a `position`, by which a child's own copies are left out."""
+        node, places = self._events.node[children], self._process.places
+        xy, slots, parts = None if places is None else places[children], np.full(len(history.nodes), -1), []
+        sources = (history.node.astype(np.int32), np.empty(0, np.int64) if position is None else position)
+        for pairs in search.pairs(t, xy):
+            density = dispersal.on_pairs(pairs, history, node, xy)
+            own = children[pairs.queries]
+            entries = _by_source(pairs.counts, pairs.parent.astype(np.int32, copy=False), density, sources, own, slots)
+            parts.append(entries)
+        values, columns, counts = (np.concatenate(each) for each in zip(*parts, strict=True))
+        return sparse.csr_array((values, columns, np.append(0, np.cumsum(counts))), (len(children), len(history.nodes)))
+
+    def _folded_decay(self, children: Array, chosen: Array, phase: Array, wanted: Array) -> sparse.csr_array:
+        """Sum an exponential over all laps: each lap is the one before it, decayed by a whole period."""
+        rate, period = self._decay_rate or 0.0, self._fold.period
+        lap = self._fold.history(chosen, 0.0)
+        later_laps = 1 / -np.expm1(-rate * period)
+        whole_lap = decayed_counts(lap, rate, np.array([period]))
+        sums = decayed_counts(lap, rate, phase) + np.exp(-rate * phase)[:, None] * whole_lap * later_laps
+        node = self._events.node[children]
+        sums[np.arange(len(children)), node] -= wanted[node] * rate * np.exp(-rate * period) * later_laps
+        return sparse.csr_array(np.maximum(sums, 0))
+
+    def _share_of_shifts(self, children: Array) -> Array:
+        """Return the share of its node's background that falls at each event's own time, of all its shifts."""
+        background, node, t = self._process.background, self._events.node[children], self._events.t[children]
+        total = np.zeros(len(children))
+        for times, inside in zip(*self._fold.shifted(t), strict=True):
+            total += background.intensity(node, times) * inside
+        return background.intensity(node, t) / np.maximum(total, 1e-300)
+
+
+@compiled
+def _by_source(
+    counts: Array, parent: Array, density: Array, sources: tuple[Array, Array], children: Array, slots: Array
+) -> tuple[Array, Array, Array]:
+    """Sum each child's pairs by source. Return the sums, their sources, and how many each child has.
+
+    `sources` holds each parent's node and perhaps its position. `slots`, one for each node, is -1 before and after.
+    """
+    node, position = sources
+    values, columns, sizes = np.empty(len(parent)), np.empty(len(parent), np.int32), np.empty(len(counts), np.int64)
+    size = pair = 0
+    for child in range(len(counts)):
+        first = size
+        for k in range(pair, pair + counts[child]):
+            if density[k] <= 0 or (len(position) and position[parent[k]] == children[child]):
+                continue
+            source = node[parent[k]]
+            if slots[source] < 0:
+                slots[source], columns[size], values[size] = size, source, 0.0
+                size += 1
+            values[slots[source]] += density[k]
+        for k in range(first, size):
+            slots[columns[k]] = -1
+        sizes[child], pair = size - first, pair + counts[child]
+    return values[:size].copy(), columns[:size].copy(), sizes
