@@ -138,8 +138,9 @@ class Hawkes(Record):
         """One smooth kernel over lag and distance together, on a support that follows from the density of the events.
 
         It is the command's default. `max_lag` and `max_distance` cap its support, and ``space=None`` ignores places.
+        Its `tolerance` is 2e-5, since neighbouring shapes go on trading weight long after the kernel has settled.
         """
-        return replace(cls(mixture=True), **settings)
+        return replace(cls(mixture=True, tolerance=2e-5), **settings)
 
     @classmethod
     def nonparametric(cls, **settings: Unpack[Settings]) -> "Hawkes":

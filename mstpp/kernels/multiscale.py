@@ -20,7 +20,9 @@ THRIFT, _FEW, _SHARPNESS = 2.0, 10.0, 0.4
 # EM cannot revive an exact zero.
 _LEAST_WEIGHT = 1e-10
 # Shapes that a longer support admits share this weight at first.
-_NEWCOMERS = 0.05
+_NEWCOMERS = 0.01
+# A shape starts in proportion to this power of its share that lies in the support.
+_SHYNESS = 6
 _STEPS = 20
 
 
@@ -34,8 +36,11 @@ class Multiscale(JointKernel):
 
     @classmethod
     def started(cls, cells: Cells) -> "Multiscale":
-        """Return an even mixture, in which the many sharp shapes weigh no more than the smooth ones."""
-        return cls(cells, _normalised(cells.usable / np.sqrt(cells.lag_shapes[:, :1]), cells))
+        """Return a mixture of all shapes, in which the many sharp ones weigh no more than the smooth ones.
+
+        Shapes at the support's edge start small. They hold the most chance pairs, so EM is slowest to empty them.
+        """
+        return cls(cells, _normalised(cells.held**_SHYNESS / np.sqrt(cells.lag_shapes[:, :1]), cells))
 
     @cached_property
     def cell_mass(self) -> Array:

@@ -170,6 +170,9 @@ class Design:
         position: Array | None,
     ) -> sparse.csr_array:
         """Sum the pairs by source. Folded events have a `position`, by which a child's own copies are left out."""
+        # In order of time, one query's candidates are still in the cache for the next.
+        order = np.argsort(t, kind="stable")
+        children, t = children[order], t[order]
         node, places = self._events.node[children], self._process.places
         xy, slots, parts = None if places is None else places[children], np.full(len(history.nodes), -1), []
         sources = (history.node.astype(np.int32), np.empty(0, np.int64) if position is None else position)
@@ -179,7 +182,8 @@ class Design:
             entries = _by_source(pairs.counts, pairs.parent.astype(np.int32, copy=False), density, sources, own, slots)
             parts.append(entries)
         values, columns, counts = (np.concatenate(each) for each in zip(*parts, strict=True))
-        return sparse.csr_array((values, columns, np.append(0, np.cumsum(counts))), (len(children), len(history.nodes)))
+        sums = sparse.csr_array((values, columns, np.append(0, np.cumsum(counts))), (len(children), len(history.nodes)))
+        return sums[np.argsort(order)]
 
     def _folded_decay(self, children: Array, chosen: Array, phase: Array, wanted: Array) -> sparse.csr_array:
         """Sum an exponential over all laps: each lap is the one before it, decayed by a whole period."""

@@ -19,6 +19,8 @@ Result = TypeVar("Result")
 
 # In expected children: an edge below the first is dropped, and one above the second gets a control.
 _NEGLIGIBLE, _WORTH_A_CONTROL = 0.002, 0.3
+# Nor does an edge need a control while its chance of existing is below this.
+_LIKELY_ENOUGH = 0.1
 _FIRST_STEPS, _MOST_STEPS, _STEPS_PER_CHECK = 8, 80, 4
 # Edges that compete for the same events would take turns at a full step. So one that turns round slows down.
 _FULL_PACE, _SLOWING, _QUICKENING = 0.7, 0.5, 1.2
@@ -49,7 +51,7 @@ def pool_edges(
     children = pooling.prune()
     if controlled:
         progress("controlling for fixed places", 0, None)
-        pooling.add_controls(children >= _WORTH_A_CONTROL)
+        pooling.add_controls((children >= _WORTH_A_CONTROL) & (pooling.seen >= _LIKELY_ENOUGH * pooling.trial))
     for done in range(_FIRST_STEPS, _MOST_STEPS, _STEPS_PER_CHECK):
         progress("pooling the edges", done, None)
         for _ in range(_STEPS_PER_CHECK):

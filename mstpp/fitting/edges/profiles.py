@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mstpp._core.arrays import Array, runs
+from mstpp._core.arrays import Array, batches
 from mstpp._core.concave import curvature, maximise, maximise_pinned, objective, projected_step, row_runs
 
 # The 95% point of a chi-square with one degree of freedom.
@@ -38,22 +38,26 @@ class Column:
     def profiles(self, tested: Array, rivals: sparse.csc_array | None, allowed: Any, thorough: bool) -> Array:
         """Return the estimate, ratio and bounds of each `tested` source, as four rows.
 
-        Each may have a rival, which is a further column that costs 1.
+        The first of them may each have a rival, which is a further column that costs 1.
         """
         design, weight, cost, found = self.design, self.weight, self.cost, []
         priority = self._priority(tested, allowed, thorough)
-        most = _MOST_VARIABLES * 2 // 3 if rivals is None else _MOST_VARIABLES // 3
-        for run in runs(len(tested), most):
+        contested = 0 if rivals is None else rivals.shape[1]
+        for run in batches(1 + (np.arange(len(tested)) < contested), _MOST_VARIABLES * 2 // 3):
             batch = tested[run]
             others = np.setdiff1d(np.flatnonzero(priority), batch, assume_unique=True)
             others = others[np.argsort(-priority[others], kind="stable")]
-            free = np.concatenate([batch, others[: _MOST_VARIABLES - len(batch) * (1 if rivals is None else 2)]])
+            free = np.concatenate([batch, others[: _MOST_VARIABLES - len(batch)]])
             # The rest move together, in proportion, which keeps the problem small.
             rest = weight.copy()
             rest[free] = 0
             extras = [(self.background, 1.0, self.count)] + [(design @ rest, cost @ rest, 1.0)] * bool(rest.any())
-            if rivals is not None:
-                extras += [(column, 1.0, 0.0) for column in rivals[:, run].toarray().T if column.any()]
+            if rivals is not None and run.start < contested:
+                extras += [
+                    (column, 1.0, 0.0)
+                    for column in rivals[:, run.start : min(run.stop, contested)].toarray().T
+                    if column.any()
+                ]
             X = self._relative(free, np.column_stack([column for column, _, _ in extras]))
             costs, start = (np.append(values[free], [e[k] for e in extras]) for k, values in ((1, cost), (2, weight)))
             found.append(_profile(X, costs, start, len(batch), len(free)))

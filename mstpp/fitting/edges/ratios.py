@@ -10,8 +10,10 @@ from mstpp.fitting.prior import EdgePrior
 from mstpp.process.conditional import Process
 from mstpp.process.design import Design, Run
 
-# With more pairs of nodes than this, only p-values below this over their number can matter to a q-value.
+# With more pairs of nodes than this, an edge is refitted only if its p-value might give a q-value below a half.
 _ALL_REFITTED = 50_000
+# An edge with fewer children than this has no rival of its own. Any that it has lost to fixed places are background.
+_WORTH_A_RIVAL = 0.5
 # A column is worked on as a full table if it is this small, or at least a third full.
 _SMALL, _FULL_ENOUGH = 100_000, 1 / 3
 
@@ -28,7 +30,9 @@ class Ratios:
         self.upper, self.refitted = CRITICAL / 2 / self.exposure, np.zeros(len(self.edges), bool)
         pairs = int(np.count_nonzero(self._events.counts)) ** 2
         self._few_nodes = pairs <= _ALL_REFITTED
-        self._least_ratio = chdtri(1, min(1.0, 2 * _ALL_REFITTED / pairs))
+        # A discovery has a child at least, and Benjamini and Hochberg's threshold follows the number of discoveries.
+        self._children = self.weights * self.exposure
+        self._least_ratio = chdtri(1, min(1.0, (np.count_nonzero(self._children > 0.9) + 1) / pairs))
 
     def fill(self, run: Run) -> None:
         """Work out the edges into one run of targets."""
@@ -38,7 +42,7 @@ class Ratios:
             return
         sums = self._design.sums(run.children)
         self.refitted[span] = True if self._few_nodes else self._screen(sums.tocoo(), run.children, span)
-        sources = self.edges.source[span][self.refitted[span]]
+        sources = self.edges.source[span][self.refitted[span] & (self._children[span] >= _WORTH_A_RIVAL)]
         controls = self._design.control_sums(run.children, sources) if self._controlled else None
         rows = np.append(0, np.cumsum(self._events.counts[targets]))
         for k, target in enumerate(range(targets.start, targets.stop)):
@@ -84,13 +88,14 @@ class Ratios:
         background = np.maximum(self._background[children] / count, 1e-30 * intensity)
         column = Column(design, intensity, weight, _along(self._design.exposure, present, target), background, count)
         allowed = True if self._mask is None else self._mask[present, np.full(len(present), target)]
-        rivals = None
-        if controls is not None:
-            exposure = _along(self._design.control_exposure, sources[tested], target)
-            rivals = sparse.csc_array(controls[:, sources[tested]] * (1 / exposure))
-        profiles = column.profiles(place[tested], rivals, allowed, self._few_nodes)
+        contested = tested & (self._children[span] >= _WORTH_A_RIVAL) & (controls is not None)
+        chosen, rivals = np.append(np.flatnonzero(contested), np.flatnonzero(tested & ~contested)), None
+        if controls is not None and contested.any():
+            exposure = _along(self._design.control_exposure, sources[contested], target)
+            rivals = sparse.csc_array(controls[:, sources[contested]] * (1 / exposure))
+        profiles = column.profiles(place[chosen], rivals, allowed, self._few_nodes)
         for result, values in zip((self.best, self.ratio, self.lower, self.upper), profiles, strict=True):
-            result[span[tested]] = values
+            result[span[chosen]] = values
 
 
 def _along(exposure: Array, source: Array, target: Array | int) -> Array:

@@ -19,7 +19,7 @@ from mstpp.fitting.edges.pooling import pool_edges
 from mstpp.fitting.em.acceleration import climb
 from mstpp.fitting.em.checkpoint import Checkpoint
 from mstpp.fitting.em.narrowing import LEFT_OUT, narrowed, pruned
-from mstpp.fitting.em.pooled import PooledPrior
+from mstpp.fitting.em.pooled import PooledPrior, pooled_strength
 from mstpp.fitting.em.problem import Parameters, Problem
 from mstpp.fitting.em.separation import worth_separating
 from mstpp.fitting.em.settings import Settings
@@ -73,6 +73,7 @@ class State(Record):
     history: tuple[float, ...] = ()
     converged: bool = False
     with_fixed_places: Array | None = None
+    pooled_K: Array | None = None
 
     @property
     def at_events(self) -> Array:
@@ -110,7 +111,7 @@ class Driver:
         else:
             self.progress("resuming", state.sweeps, None)
             self._open(state.plan, state.parameters.kernels, state.prior, state.sweeps)
-            self.problem.set_background(state.at_events)
+            self._enter(state)
         while not state.converged and (self.problem.sweeps < self.settings.max_iterations or not state.history):
             checkpoint.offer(state)
             state = self._converge(state) if state.warm else self._warm_up(state)
@@ -135,6 +136,7 @@ class Driver:
         evidence = Evidence(self.events, state.plan.reach, self.spatial, parameters.counts, rate, triggered)
         change = steady.learn(evidence, state.shape).at_events / state.shape.at_events
         problem.set_background(state.at_events * change)
+        self._pool_plainly(state.prior)
         # Edges that had died must be able to return.
         trial = first_parameters(problem, parameters.kernels, problem.edges.matrix(parameters.K))
         problem.sweeps = 0
@@ -142,7 +144,7 @@ class Driver:
             before, trial = trial, self._climb_on(problem, problem.solved(trial) or trial, 2 * _WARM_SWEEPS)[0]
             if abs(before.counts.sum() - trial.counts.sum()) < _SETTLED_WITHOUT_TREND * trial.counts.sum():
                 break
-        problem.set_background(state.at_events)
+        self._enter(state)
         problem.sweeps = sweeps
         return float(parameters.counts.sum() - trial.counts.sum()) / len(self.events)
 
@@ -158,7 +160,10 @@ class Driver:
         return Process(events, state.shape.background.scaled(parameters.counts), Triggering(edges.matrix(K), dispersal))
 
     def _pooled_estimate(self, state: State) -> Estimate:
-        events, left_out = self.events, min(self.problem.prior.strength / _WHOLLY_LEFT_OUT, 1)
+        events, left_out = (
+            self.events,
+            min(pooled_strength(int(self.problem.free.sum()), len(self.events)) / _WHOLLY_LEFT_OUT, 1),
+        )
         start = self._process(state, state.parameters, trim=True)
         del self.problem
         rate = state.parameters.counts[events.node] * state.shape.at_events
@@ -192,8 +197,22 @@ class Driver:
         self.progress("finding pairs", 0, None)
         self.problem = plan.problem(self.events, kernels, prior, self.budget, self.client)
         self.problem.sweeps = sweeps
+        self._pool_plainly(prior)
+
+    def _pool_plainly(self, prior: EdgePrior) -> None:
         if self.pooled:
-            self.problem.prior = PooledPrior.of(prior, self.problem.edges, self.problem.free, self.events.counts)
+            pooled = PooledPrior.of(prior, self.problem.edges, self.problem.free, self.events.counts)
+            self.problem.prior = pooled if pooled.strength else prior
+
+    def _enter(self, state: State) -> State:
+        """Give the problem the state's background, and any prior that its pooled edges set."""
+        problem = self.problem
+        problem.set_background(state.at_events)
+        if state.pooled_K is not None:
+            problem.prior = PooledPrior.around(
+                state.prior, problem.edges, problem.free, self.events.counts, state.pooled_K
+            )
+        return state
 
     def _climb(self, parameters: Parameters, sweeps: int) -> tuple[Parameters, list[float]]:
         if (smaller := narrowed(self.problem, parameters)) is None:
@@ -276,8 +295,8 @@ class Driver:
         rate = parameters.counts[node] * state.shape.at_events
         pooled = pool_edges(self._process(state, parameters, trim=True), rate, state.prior, True, 0.0, self.progress)
         shape = pooled.intensities.background / pooled.counts[node]
-        self.problem.set_background(shape)
-        return replace(state, with_fixed_places=shape)
+        K = self.problem.edges.weights(pooled.K) if self.pooled else None
+        return self._enter(replace(state, with_fixed_places=shape, pooled_K=K))
 
     def _reopened(self, state: State, plan: Plan) -> State:
         """Return the state on the pairs of another plan."""

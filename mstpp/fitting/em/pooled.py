@@ -4,7 +4,7 @@ Plain EM would give each event an edge of its own, and call it triggered. Drawn 
 their evidence instead: in the limit, the fit ignores the nodes' labels. That common weight is learnt as well.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from mstpp.pairs.edge_index import EdgeIndex
 
 # The strength grows by this much for each edge per event, beyond the number that plain EM can bear.
 _STRENGTH_PER_EDGE, _BEARABLE = 3.0, 0.1
+# An edge with this many children no longer rests on any one event. Its weight is then trusted with the second number.
+_ESTABLISHED, _TRUST = 3.0, 10.0
 _STEPS = 3
 _LEAST_LEVEL = 1e-9
 
@@ -35,10 +37,9 @@ class PooledPrior(EdgePrior):
     unlisted: Array
 
     @classmethod
-    def of(cls, prior: EdgePrior, edges: EdgeIndex, free: Array, counts: Array) -> EdgePrior:
+    def of(cls, prior: EdgePrior, edges: EdgeIndex, free: Array, counts: Array) -> "PooledPrior":
         """Return `prior`, pooled over the `free` edges as strongly as their number needs."""
-        if not (strength := pooled_strength(int(free.sum()), int(counts.sum()))):
-            return prior
+        strength = pooled_strength(int(free.sum()), int(counts.sum()))
         share, kind = counts / counts.sum(), (edges.source == edges.target).astype(np.int8)
         size = np.where(kind, 1.0, prior.constrained(edges, share[edges.target]))
         loops = prior.possible_targets(counts)[1]
@@ -46,6 +47,17 @@ class PooledPrior(EdgePrior):
         listed = np.bincount(kind, counts[edges.source] * size * free, 2)
         unlisted = np.maximum(np.array([counts @ reached, counts @ loops]) - listed, 0)
         return cls(prior.symmetric, prior.mask, strength, size=np.maximum(size, 1e-300), kind=kind, unlisted=unlisted)
+
+    @classmethod
+    def around(cls, prior: EdgePrior, edges: EdgeIndex, free: Array, counts: Array, K: Array) -> "PooledPrior":
+        """Return the prior that draws each edge toward its weight in a pooled `K`, or weak ones toward their mean."""
+        plain = cls.of(prior, edges, free, counts)
+        exposure = counts[edges.source] * free
+        weak = prior.constrained(edges, K * exposure) < _ESTABLISHED
+        children, expected = (np.bincount(plain.kind, values * exposure * weak, 2) for values in (K, plain.size))
+        level = (children + 0.1) / (expected + plain.unlisted + 1)
+        size = np.where(weak, plain.size * level[plain.kind], K)
+        return replace(plain, strength=max(plain.strength, _TRUST), size=size, unlisted=plain.unlisted * level)
 
     def log_density(self, edges: EdgeIndex, free: Array, K: Array) -> float:
         """Return the log prior at the best levels, less the children that the unlisted edges then expect."""
