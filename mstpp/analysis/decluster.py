@@ -126,6 +126,12 @@ def decluster(fit: "Fit", *, seed: Seed = 0) -> Declustering:
     Where `P` lists only the likeliest parents, they share the probability of the rest, so the chance of
     being background is unchanged. Draw with several seeds to see how much a conclusion depends on one.
     An attributed fit first gives one of its draws of the unknown nodes, which the result's `events` hold.
+
+    Examples
+    --------
+    >>> trees = mstpp.analysis.decluster(fit, seed=1)
+    >>> round(float((trees.parent >= 0).mean()), 1)  # The share of events that were given a parent
+    0.2
     """
     rng = np.random.default_rng(seed)
     inferred, fit = guessed(fit), completion(fit, rng)

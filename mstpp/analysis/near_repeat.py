@@ -90,6 +90,13 @@ def near_repeat(
         No p-value can be below ``1 / (permutations + 1)``. They run on all cores.
     progress : callable, optional
         Called with the stage's name, the permutations done and their total.
+
+    Examples
+    --------
+    >>> found = mstpp.analysis.near_repeat(events, lags=[2, 10], distances=[0.03, 0.2], permutations=99)
+    >>> closest = found.table.iloc[0]
+    >>> bool(closest["ratio"] > 2), float(closest["p_value"])
+    (True, 0.01)
     """
     if not isinstance(events, Events):
         raise InputError(f"near_repeat needs Events, not a {type(events).__name__}. Pass it through mstpp.read_events.")

@@ -95,6 +95,14 @@ def forecast(
     samples : int, optional
         The number of futures: by default from 10,000 down to 100, as each has more events.
     seed : int
+
+    Examples
+    --------
+    >>> ahead = mstpp.checks.forecast(fit, horizon=10, samples=200)
+    >>> list(ahead.nodes.columns)
+    ['node', 'expected', 'lower', 'upper', 'p_any']
+    >>> ahead.nodes["expected"].round(-1).tolist()
+    [20.0, 30.0]
     """
     events, region = fit.events, None if fit.space is None else fit.events.region
     if not (isinstance(level, Real) and 0 < level < 1):

@@ -101,6 +101,14 @@ def compare(fits: Mapping[str, Fit], events: Events, *, frozen: bool = False) ->
     DataFrame
         `model`, `log_likelihood`, `per_event`, and `behind`: the gap per event to the best model. Its
         `standard_error` comes from 20 stretches of time. `events`, `left_out` and `units` are the same in each row.
+
+    Examples
+    --------
+    >>> earlier, later = mstpp.checks.split(events)
+    >>> models = {"with places": mstpp.Hawkes.parametric(), "time alone": mstpp.Hawkes.temporal()}
+    >>> fits = {name: model.fit(earlier) for name, model in models.items()}
+    >>> mstpp.checks.compare(fits, later)["model"].tolist()
+    ['with places', 'time alone']
     """
     if not isinstance(fits, Mapping) or not fits:
         raise InputError('compare needs named fits, such as {"parametric": fit, "temporal": other}.')

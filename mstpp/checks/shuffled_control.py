@@ -22,6 +22,12 @@ def control(fit: Fit, seed: int = 0, **running: Any) -> Fit:
 
     With places, the part is a square about the middle of the events, and each node's times are dealt out afresh among
     its places. Without them it is the latest events, and each moves to the same moment of a random week.
+
+    Examples
+    --------
+    >>> control = mstpp.checks.control(fit)
+    >>> fit.p_triggering < 0.05, control.p_triggering < 0.05
+    (True, False)
     """
     events, size = replace(fit.events, table=None), max(int(_SHARE * len(fit.events)), _FEWEST_EVENTS)
     if fit.space is None:

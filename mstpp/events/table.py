@@ -92,6 +92,12 @@ class Events(Record):
         `node` holds positions in `nodes`, which defaults to 0, 1, ... The window defaults to the
         span of the times, and the region to the bounding box. No row is dropped: a value that is
         not finite, or a time outside the window, is an error.
+
+        Examples
+        --------
+        >>> events = mstpp.Events.from_arrays([2.5, 0.5, 1.0], node=[0, 1, 0], nodes=["a", "b"], window=(0, 3))
+        >>> events.t.tolist(), events.row.tolist()
+        ([0.5, 1.0, 2.5], [1, 2, 0])
         """
         t = np.asarray(t, float)
         node = np.zeros(len(t), np.int32) if node is None else np.asarray(node)

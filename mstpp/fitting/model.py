@@ -81,6 +81,16 @@ class Hawkes(Record):
         The most sweeps over the pairs.
     mixture : bool
         In place of two histograms, learn one smooth mixture over lag and distance together. See `multiscale`.
+
+    Examples
+    --------
+    >>> from mstpp.kernels import Exponential, Gaussian
+    >>> K = [[0, 0.5], [0, 0]]  # Each event of a triggers half an event of b.
+    >>> drawn = mstpp.simulate(K, 2.0, Exponential(1.0), Gaussian(0.01), duration=200, nodes=["a", "b"])
+    >>> fit = mstpp.Hawkes.multiscale().fit(drawn.events)
+    >>> fit.edges.query("q_value < 0.05")[["source", "target", "weight"]].round(1)
+      source target  weight
+    0      a      b     0.5
     """
 
     time: TimeKernel = field(default_factory=TimeHistogram)

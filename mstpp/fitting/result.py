@@ -66,6 +66,17 @@ class Fit(Record):
         The objective at each step of EM, once the support and the background's shape were settled. It never falls.
     max_parents : int or None
         The most parents that `P` keeps for an event. By default all are kept if they fit in memory.
+
+    Examples
+    --------
+    Here `fit` is that of the example under `Hawkes`, in which a triggers b.
+
+    >>> fit.nodes
+    ['a', 'b']
+    >>> fit.K.toarray().round(1).tolist()
+    [[0.0, 0.5], [0.0, 0.0]]
+    >>> fit.p_triggering < 0.05, round(fit.branching_ratio, 1)
+    (True, 0.2)
     """
 
     events: Events

@@ -42,6 +42,13 @@ def communities(
     groups : int, optional
         The number of communities to look for; some may end up empty. By default the block model
         chooses by its evidence, and the others by modularity.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> two_triangles = np.kron(np.eye(2), np.ones((3, 3)))
+    >>> mstpp.graph.communities(two_triangles).tolist()
+    [0, 0, 0, 1, 1, 1]
     """
     if method not in ("modularity", "nmf", "block_model"):
         raise InputError(f"method must be modularity, nmf or block_model, but it is {method!r}.")

@@ -73,6 +73,13 @@ def edge_recovery(
     ------
     InputError
         If no pair is a true edge, or every pair is: AUC has no meaning then. Scores with no edge give 0.5.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> weights = np.array([[0, 0.4, 0.01], [0.3, 0, 0], [0, 0.02, 0]])
+    >>> mstpp.graph.edge_recovery(weights, [("a", "b")], nodes=["a", "b", "c"]).auc
+    1.0
     """
     if unknown not in ("warn", "ignore", "raise"):
         raise InputError(f"unknown must be warn, ignore or raise, but it is {unknown!r}.")

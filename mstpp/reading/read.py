@@ -113,6 +113,14 @@ def read_events(
         What `x` and `y` are: "planar", "degrees", or a system such as "EPSG:26910" to convert to km.
     decimal, delimiter, encoding, header, sheet : optional
         The file's form, where it cannot be told. `sheet` also picks a file in a zip.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"kind": ["theft", "arson", "theft"], "date": ["2025-03-01", "2025-03-02", "2025-03-05"]})
+    >>> events = mstpp.read_events(table, node="kind", time="date")
+    >>> list(events.nodes), (events.t - events.t[0]).tolist()
+    (['arson', 'theft'], [0.0, 1.0, 4.0])
     """
     _check_counts(min_events, max_events)
     clock = TimeReader(date_order, time_format, timezone)

@@ -72,6 +72,14 @@ def simulate(
     -------
     Simulation
         The `events`, and each one's true `parent`.
+
+    Examples
+    --------
+    >>> from mstpp.kernels import Exponential, Gaussian
+    >>> K = [[0, 0.5], [0, 0]]  # Each event of a triggers half an event of b.
+    >>> drawn = mstpp.simulate(K, 2.0, Exponential(1.0), Gaussian(0.01), duration=200, nodes=["a", "b"])
+    >>> round(float((drawn.parent >= 0).mean()), 1)  # The share of events that have a parent
+    0.2
     """
     K, window, region = as_matrix(K), as_window(duration, window), as_region(region)
     check_kernel("time", time, TimeKernel)
