@@ -1,4 +1,4 @@
-"""The near-repeat table against the default fit, on all the Chicago assaults."""
+"""The near-repeat table against the nonparametric fit, on all the Chicago assaults."""
 
 import os
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ def near_repeat() -> Iterator[Row]:
     )
     yield (
         "Near-repeat table of 148,636 assaults, 99 permutations",
-        f"{table / fit:.2f} times the default fit",
+        f"{table / fit:.2f} times the nonparametric fit",
         f"{table:.1f} s against {fit:.1f} s",
     )
 
