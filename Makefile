@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 TESTS ?= -n 2
 BUILD ?= build
 
-.PHONY: demo test lint test-versions test-oldest test-newest
+.PHONY: demo test lint docs figures test-versions test-oldest test-newest
 
 demo: $(VENV)/.core
 	$(BIN)/mstpp fit datasets/sample.csv --out results
@@ -17,6 +17,13 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict --site-dir $(BUILD)/site
+
+# Hours of computing. ONLY="cartels tutorials" picks some experiments.
+figures: $(VENV)/.dev
+	$(BIN)/python -m experiments $(ONLY)
 
 test-versions: test-oldest test-newest
 
@@ -44,4 +51,8 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ $(VENV)/.core
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[docs]'
 	touch $@ $(VENV)/.core

@@ -6,7 +6,7 @@ import warnings
 import pandas as pd
 
 import mstpp
-from experiments.common import data_path, print_table
+from experiments.common import data_path, print_findings, print_table
 from mstpp import analysis
 
 FEWEST_EVENTS = 100
@@ -27,10 +27,11 @@ def main() -> None:
     samples = parser.parse_args().samples
     warnings.simplefilter("ignore", mstpp.DataWarning)
     events = conflicts()
-    fit = mstpp.Hawkes.nonparametric().fit(events)
+    fit = mstpp.Hawkes.multiscale().fit(events)
     print(f"{fit}; left out: {events.dropped}")
     print(f"Mean lag {fit.mean_lag:.3g} days and distance {fit.mean_distance:.3g} km")
     print(f"Support {fit.max_lag:.3g} days and {fit.max_distance:.3g} km")
+    print_findings(fit)
     between = fit.edges.query("source != target and q_value < 0.05")
     print_table("Edges between conflicts at q < 0.05", between[["source", "target", "weight", "q_value"]])
 

@@ -35,7 +35,8 @@ def models(events: mstpp.Events) -> dict[str, mstpp.Fit]:
     return {
         "true parameters": at_truth(events),
         "fitted Hawkes": mstpp.Hawkes.parametric(background=Uniform()).fit(events),
-        "fitted, default model": mstpp.Hawkes().fit(events),
+        "fitted, nonparametric": mstpp.Hawkes.nonparametric().fit(events),
+        "fitted, default model": mstpp.Hawkes.multiscale().fit(events),
         "fitted Poisson": mstpp.Fit.from_parameters(events, 0 * K, TIME, SPACE, flat),
     }
 

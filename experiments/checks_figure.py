@@ -8,7 +8,7 @@ from mstpp import checks, plots
 
 
 def main() -> None:
-    fit = mstpp.Hawkes().fit(mstpp.read_events("datasets/sample.csv"))
+    fit = mstpp.Hawkes.multiscale().fit(mstpp.read_events("datasets/sample.csv"))
     figure = Figure(figsize=(12, 9), layout="constrained")
     axes = figure.subplots(2, 2, height_ratios=(2, 3)).ravel()
     plots.intensity_path(fit, ax=axes[0])

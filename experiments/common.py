@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
+import mstpp
+
 
 def data_path(name: str) -> Path:
     """Return a real data file, such as ``"gowalla-nyc/friends.tsv"``, or stop and say where to get it."""
@@ -21,6 +23,18 @@ def output_path(name: str) -> Path:
     path = Path("results/experiments") / name
     path.parent.mkdir(parents=True, exist_ok=True)
     return path
+
+
+def print_findings(fit: mstpp.Fit) -> None:
+    """Print how much a fit finds, beside what it finds with the times shuffled."""
+    rows = []
+    for name, each in {"real": fit, "shuffled": mstpp.checks.control(fit)}.items():
+        sure = each.edges.query("q_value < 0.05")
+        loops = int((sure["source"] == sure["target"]).sum())
+        triggered = "{:.1%} ({:.1%} to {:.1%})".format(each.branching_ratio, *each.branching_range)
+        rows.append((name, len(each.events), triggered, each.p_triggering, loops, len(sure) - loops))
+    columns = ["Times", "Events", "Triggered (range)", "p_triggering", "Edges within a node", "Edges between nodes"]
+    print_table("The fit and its control", pd.DataFrame(rows, columns=columns))
 
 
 def print_table(title: str, table: pd.DataFrame) -> None:

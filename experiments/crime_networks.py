@@ -6,16 +6,16 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 import mstpp
-from experiments.common import data_path, output_path, print_table
+from experiments.common import data_path, output_path, print_findings, print_table
 from mstpp import analysis, graph, plots
 from mstpp.backgrounds import AdaptiveKDE
 
 TOPICS = 12
-MODELS = {"Default": mstpp.Hawkes(), "Paper's background": mstpp.Hawkes(background=AdaptiveKDE())}
+MODELS = {"Default": mstpp.Hawkes.multiscale(), "The paper's": mstpp.Hawkes(background=AdaptiveKDE(), shrinkage=0)}
 
 
 def study(title: str, events: mstpp.Events) -> mstpp.Fit:
-    """Compare the two backgrounds, print the surest edges of the default, and return its fit."""
+    """Compare the two models, print the surest edges of the default, and return its fit."""
     fits, rows = {name: model.fit(events) for name, model in MODELS.items()}, []
     for name, fit in fits.items():
         sure = fit.edges.query("q_value < 0.05")
@@ -33,7 +33,8 @@ def study(title: str, events: mstpp.Events) -> mstpp.Fit:
     print_table(
         f"{title}: {len(events):,} events, {len(events.nodes)} nodes; left out: {events.dropped}", pd.DataFrame(rows)
     )
-    sure = fits["Default"].edges.query("q_value < 0.05").head(8)
+    print_findings(fits["Default"])
+    sure = fits["Default"].edges.query("q_value < 0.05").head(12)
     print_table("Surest edges", sure[["source", "target", "weight", "lower", "upper", "q_value"]])
     return fits["Default"]
 

@@ -29,12 +29,24 @@ def main() -> None:
     warnings.simplefilter("ignore", mstpp.DataWarning)
     path = data_path("chicago-assaults/assaults.csv.gz")
     events = mstpp.read_events(path, node="loc_cat", time="date", lat="latitude", lon="longitude")
-    groups = analysis.fit_groups(mstpp.Hawkes(), events, by="district", classes=CLASSES)
-    table, first = groups.table, next(iter(groups.fits.values()))
+    groups = analysis.fit_groups(mstpp.Hawkes.multiscale(), events, by="district", classes=CLASSES)
+    table = groups.table
     print(f"{events}; left out: {events.dropped}; skipped: {groups.skipped}")
-    print(f"Support {first.max_lag:.3g} days and {first.max_distance:.3g} km; {table['converged'].sum()} converged")
-    columns = ["group", "events", "branching_ratio", "mean_lag", "mean_distance", "edges", "nmi_modularity"]
+    table = table.assign(p_triggering=[groups.fits[group].p_triggering for group in table["group"]])
+    print(f"{table['converged'].sum()} converged, and {(table['p_triggering'] < 0.05).sum()} show triggering")
+    columns = [
+        "group",
+        "events",
+        "p_triggering",
+        "branching_ratio",
+        "mean_lag",
+        "mean_distance",
+        "edges",
+        "nmi_modularity",
+    ]
     print_table("Districts", table[columns])
+    shown = table.query("p_triggering < 0.05")[columns[1:]].astype(float)
+    print_table("Districts that show triggering", shown.agg(["min", "median", "max"]).reset_index())
 
     rng = np.random.default_rng(0)
     scores = table.filter(like="nmi_").assign(shuffled=[chance_nmi(fit, rng) for fit in groups.fits.values()])

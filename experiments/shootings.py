@@ -7,37 +7,34 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 import mstpp
-from experiments.common import data_path, output_path, print_table
+from experiments.common import data_path, output_path, print_findings, print_table
 from mstpp import analysis, plots
 
 NULLS = ("degree", "ordered", "model")
 
 
-def cases() -> dict[str, tuple[mstpp.Hawkes, mstpp.Events]]:
-    """Return a model and a year of events for each case, with times in days and places in km."""
+def cases() -> dict[str, mstpp.Events]:
+    """Return a year of events for each city, with times in days and places in km."""
     gunfire = pd.read_csv(data_path("dc-gunfire/2006-2013.csv"))
     gunfire = gunfire[gunfire["date"] >= "2013"].reset_index(drop=True)
     washington = mstpp.read_events(gunfire, node=False, time="T", x="X", y="Y", crs="planar")
     chicago = mstpp.read_events(data_path("chicago-shootings/2022.csv"), node=False, time="T", lat="Y", lon="X")
-    return {
-        "Chicago": (mstpp.Hawkes(), chicago),
-        "Chicago near repeats": (mstpp.Hawkes(max_lag=30, max_distance=1), chicago),
-        "Washington": (mstpp.Hawkes(), washington),
-    }
+    return {"Chicago": chicago, "Washington": washington}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=39)
+    parser.add_argument("--samples", type=int, default=19)
     samples = parser.parse_args().samples
     warnings.simplefilter("ignore", mstpp.DataWarning)
-    figure, panels = plt.subplots(3, 3, figsize=(11, 8), layout="constrained", sharex=True)
-    for (city, (model, events)), row in zip(cases().items(), panels, strict=True):
-        fit = model.fit(events)
+    figure, panels = plt.subplots(2, 3, figsize=(11, 5.6), layout="constrained", sharex=True)
+    for (city, events), row in zip(cases().items(), panels, strict=True):
+        fit = mstpp.Hawkes.multiscale().fit(events)
         low, high = analysis.branching_interval(fit)
         print(f"\n{city}: {len(events):,} events, {fit.branching_ratio:.1%} triggered ({low:.1%} to {high:.1%})")
         print(f"Mean lag {fit.mean_lag:.3g} days and distance {fit.mean_distance:.3g} km")
         print(f"Support {fit.max_lag:.3g} days and {fit.max_distance:.3g} km")
+        print_findings(fit)
         cells = []
         for null, ax in zip(NULLS, row, strict=True):
             table = analysis.motifs(fit, threshold=analysis.MOTIF_THRESHOLDS, null=null, samples=samples)

@@ -59,3 +59,7 @@ def test_the_api_page_lists_exactly_the_public_names():
     assert {name for name, _ in rows} == {f"mstpp.{name}" for name in mstpp._PACKAGES}
     for name, cell in rows:
         assert set(re.findall(r"`(\w+)`", cell)) == set(import_module(name).__all__)
+
+
+def test_the_citation_has_the_version():
+    assert re.findall(r"^version: (.*)", (ROOT / "CITATION.cff").read_text("utf-8"), re.M) == [mstpp.__version__]

@@ -30,6 +30,7 @@ def follow(tmp_path, monkeypatch):
         for language, code in re.findall(r"^```(\w*)\n(.*?)^```", (TUTORIALS / name).read_text("utf-8"), re.M | re.S):
             if language == "python":
                 exec(compile(code, name, "exec"), variables)
+            if language in ("python", "text"):
                 continue
             for program, *arguments in map(shlex.split, code.splitlines()):
                 assert (language, program) == ("sh", "mstpp")
