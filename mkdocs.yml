@@ -20,6 +20,8 @@ theme:
   font: false
   features: [navigation.tabs, navigation.footer, content.code.copy]
 
+extra_css: [site.css]
+
 markdown_extensions:
   - tables
   - pymdownx.highlight
@@ -42,7 +44,7 @@ plugins:
             separate_signature: true
             merge_init_into_class: true
             members_order: source
-            filters: ["!^_"]
+            filters: ["!^_", "!^(assessed|content|controlled|edge_prior|intensities|process)$"]  # These serve the package.
 
 nav:
   - Start:

@@ -59,6 +59,11 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     return re.sub(r"\]\((?!https?:)([^)#]+)", moved, markdown)
 
 
+def on_page_content(html: str, **_: object) -> str:
+    """Leave defaults to the signatures: arguments that share a line of a docstring would all get the first one's."""
+    return re.sub(r", default:\s*<code>.*?</code>", "", html, flags=re.S)
+
+
 def _reference(package: str) -> str:
     module = import_module(package)
     lines = [f"# {package}", module.__doc__ or ""]

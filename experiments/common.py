@@ -32,8 +32,10 @@ def print_findings(fit: mstpp.Fit) -> None:
         sure = each.edges.query("q_value < 0.05")
         loops = int((sure["source"] == sure["target"]).sum())
         triggered = "{:.1%} ({:.1%} to {:.1%})".format(each.branching_ratio, *each.branching_range)
-        rows.append((name, len(each.events), triggered, each.p_triggering, loops, len(sure) - loops))
-    columns = ["Times", "Events", "Triggered (range)", "p_triggering", "Edges within a node", "Edges between nodes"]
+        rows.append(
+            (name, len(each.events), triggered, each.p_triggering, each.mean_distance, loops, len(sure) - loops)
+        )
+    columns = ["Times", "Events", "Triggered (range)", "p_triggering", "Mean distance", "Loops", "Other edges"]
     print_table("The fit and its control", pd.DataFrame(rows, columns=columns))
 
 

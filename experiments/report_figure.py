@@ -14,7 +14,7 @@ def main() -> None:
     subprocess.run([sys.executable, "-m", "mstpp", "fit", "datasets/sample.csv", "--out", folder], check=True)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1100, "height": 1150})
+        page = browser.new_page(viewport={"width": 1100, "height": 1200})
         page.goto((folder / "report.html").resolve().as_uri())
         page.screenshot(path=output_path("report.png"))
 
