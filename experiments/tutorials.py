@@ -42,6 +42,7 @@ def with_output(page: str) -> str:
 
 def main(*names: str) -> None:
     matplotlib.use("Agg")
+    matplotlib.rcParams["savefig.bbox"] = "tight"
     pd.set_option("display.width", 110, "display.max_columns", None, "display.float_format", "{:.3g}".format)
     folder = ROOT / "docs" / "tutorials"
     for path in [folder / f"{name}.md" for name in names] or sorted(folder.glob("*.md")):
