@@ -108,6 +108,17 @@ def planted(model: Preset, runs: int | None) -> Iterator[Row]:
             yield {"File": name, "Draw": seed, "Found, of 6": len(found), "Mean weight": weight}
 
 
+def cox(model: Preset, runs: int | None) -> Iterator[Row]:
+    """Cox-Hawkes with repeat places, whatever the model, on the crimes of 2014."""
+    from mstpp.cox import CoxHawkes
+
+    events = real("Chicago 2014")
+    cases = {"Real": events} | {f"Shuffled, draw {k}": known_answers.shuffled(events, k) for k in range(runs or 2)}
+    for name, each in cases.items():
+        fit = CoxHawkes(**SUPPORTS["30 days, 500 m"]).fit(each, draws=100)
+        yield {"Events": name, "Edges": len(sure_edges(fit)[0]), "Triggered": f"{fit.branching_ratio:.1%}"}
+
+
 def crowd(model: Preset, runs: int | None) -> Iterator[Row]:
     """2,000 nodes of 40 events, half of them triggered with a mean lag of 1."""
     for seed in range(runs or 1):
@@ -178,7 +189,8 @@ def rabies(model: Preset, runs: int | None) -> Iterator[Row]:
 
 
 PARTS = {
-    part.__name__: part for part in (noise, weak, shuffled, shifted, planted, crowd, blocks, intervals, habits, rabies)
+    part.__name__: part
+    for part in (noise, weak, shuffled, shifted, planted, cox, crowd, blocks, intervals, habits, rabies)
 }
 
 

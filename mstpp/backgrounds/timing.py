@@ -110,8 +110,11 @@ class Timing(Record):
     def integral(self, node: Array, t: Array) -> Array:
         """Return each node's mass from the window's start until `t`."""
         elapsed, result = np.asarray(t) - self.start, np.zeros(len(node))
-        for members, edges, curve in self._curves(node, 0, max(self.duration, elapsed.max(initial=0))):
-            result[members] = np.interp(elapsed[members], edges, curve)
+        # The window's two ends are asked for most often, and need no curve.
+        result[np.isclose(elapsed, self.duration, rtol=1e-12, atol=0)] = 1
+        between = np.flatnonzero((elapsed > 0) & (result == 0))
+        for members, edges, curve in self._curves(node[between], 0, max(self.duration, elapsed.max(initial=0))):
+            result[between[members]] = np.interp(elapsed[between[members]], edges, curve)
         return result
 
     def sample(self, rng: np.random.Generator, counts: Array, start: float, end: float) -> tuple[Array, Array]:

@@ -62,7 +62,7 @@ class Multiscale(JointKernel):
     @property
     def degrees_of_freedom(self) -> float:
         # The weights are many, but positive and smooth. What they can fit of noise goes by the scales they span.
-        return float(np.sqrt(self.cells.inside.sum())) / 4
+        return float(np.sqrt(self.cells.inside.size)) / 4
 
     @cached_property
     def table(self) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from mstpp._core.arrays import Array
+from mstpp._core.compiled import compiled
 
 # Up to this many pairs of nodes, a look-up goes through a full table.
 _TABLED = 1_000_000
@@ -78,17 +79,9 @@ class EdgeIndex:
 
     def find(self, source: Array, target: Array) -> Array:
         """Return the position of each pair of nodes, or -1 where it is not listed."""
-        keys = edge_keys(source, target, self.nodes)
         if self.nodes**2 <= _TABLED:
-            return self._table.take(keys)
-        if not len(self) or not len(keys):
-            return np.full(len(keys), -1)
-        return self._columns[target, source] - 1
-
-    @cached_property
-    def _columns(self) -> sparse.csr_array:
-        # Searching one column at a time keeps the pairs of one child within one stretch of memory.
-        return sparse.csr_array((np.arange(1, len(self) + 1), self.source, self.starts), (self.nodes, self.nodes))
+            return self._table.take(edge_keys(source, target, self.nodes))
+        return _search(self.starts, self.source, np.asarray(source, np.int32), np.asarray(target, np.int32))
 
     def both_ways(self) -> "EdgeIndex":
         """Return the index that also lists the reverse of each edge."""
@@ -106,3 +99,19 @@ class EdgeIndex:
         """Return the positive `weights` as K."""
         kept = weights > 0
         return sparse.csr_array((weights[kept], (self.source[kept], self.target[kept])), (self.nodes, self.nodes))
+
+
+@compiled
+def _search(starts: Array, listed: Array, source: Array, target: Array) -> Array:
+    """Find each `source` among those that are `listed` in its target's column."""
+    found = np.full(len(source), -1)
+    for k in range(len(source)):
+        low, size = starts[target[k]], starts[target[k] + 1] - starts[target[k]]
+        if size == 0:
+            continue
+        while size > 1:
+            low += (size >> 1) * (listed[low + (size >> 1)] <= source[k])
+            size -= size >> 1
+        if listed[low] == source[k]:
+            found[k] = low
+    return found

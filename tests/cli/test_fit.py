@@ -158,7 +158,9 @@ def test_a_run_that_dies_while_writing_does_not_fit_again(file, tmp_path, monkey
     assert "resuming" in stages
     assert "fitting" not in stages
     assert not list((tmp_path / "out").glob("*checkpoint*"))
-    assert (mstpp.load(tmp_path / "out" / "fit.npz").K != mstpp.Hawkes().fit(mstpp.read_events(file)).K).nnz == 0
+    assert (
+        mstpp.load(tmp_path / "out" / "fit.npz").K != mstpp.Hawkes.multiscale().fit(mstpp.read_events(file)).K
+    ).nnz == 0
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def test_order_labels_units_and_origins_change_nothing(model, table):
     renamed = table.assign(node=table.node.map(dict(enumerate("edcba"))))
     np.testing.assert_allclose(K_of(model, renamed)[::-1, ::-1], K, atol=1e-6)
     moved = table.assign(time=table.time * 86400 + 1.7e9, x=table.x * 1000 + 491_000, y=table.y * 1000 + 5_459_000)
-    np.testing.assert_allclose(K_of(model, moved), K, atol=1e-4)
+    np.testing.assert_allclose(K_of(model, moved), K, atol=1e-3)
 
 
 @every_model

@@ -35,7 +35,7 @@ from mstpp.process.triggering import Triggering
 _WARM_SWEEPS = 6
 _CLIMB_SWEEPS = 40
 # The fit without a trend ends once a round changes the number of background events by less than this share.
-_ROUNDS_WITHOUT_TREND, _SETTLED_WITHOUT_TREND = 10, 0.02
+_ROUNDS_WITHOUT_TREND, _SWEEPS_WITHOUT_TREND, _SETTLED_WITHOUT_TREND = 15, 8, 0.02
 # The tolerance is for each event, but a small file is held to no less than this many events' worth.
 _FEWEST_EVENTS = 1000
 # Among many nodes, thousands of edges rest on one event each, and trade it among themselves for ever. So each live
@@ -138,10 +138,12 @@ class Driver:
         problem.set_background(state.at_events * change)
         self._pool_plainly(state.prior)
         # Edges that had died must be able to return.
-        trial = first_parameters(problem, parameters.kernels, problem.edges.matrix(parameters.K))
+        trial = replace(
+            first_parameters(problem, parameters.kernels, problem.edges.matrix(parameters.K)), counts=parameters.counts
+        )
         problem.sweeps = 0
         for _ in range(_ROUNDS_WITHOUT_TREND):
-            before, trial = trial, self._climb_on(problem, problem.solved(trial) or trial, 2 * _WARM_SWEEPS)[0]
+            before, trial = trial, self._climb_on(problem, problem.solved(trial) or trial, _SWEEPS_WITHOUT_TREND)[0]
             if abs(before.counts.sum() - trial.counts.sum()) < _SETTLED_WITHOUT_TREND * trial.counts.sum():
                 break
         self._enter(state)
@@ -235,7 +237,7 @@ class Driver:
             return value if np.isfinite(value) else -np.inf, packed
 
         sweeps = max(2, min(sweeps, self.settings.max_iterations - problem.sweeps))
-        enough = self.enough / 10 if len(self.events) < _CHEAP_EVENTS else self.enough
+        enough = self.enough / 10 if len(self.events) < _CHEAP_EVENTS and not self.settings.mixture else self.enough
         vector, values = climb(step, problem.pack(start), sweeps, enough)
         return problem.unpack(vector, start.kernels), values
 

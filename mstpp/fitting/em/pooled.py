@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mstpp._core.arrays import Array
+from mstpp._core.compiled import compiled
 from mstpp.fitting.prior import EdgePrior
 from mstpp.pairs.edge_index import EdgeIndex
 
@@ -61,19 +62,46 @@ class PooledPrior(EdgePrior):
 
     def log_density(self, edges: EdgeIndex, free: Array, K: Array) -> float:
         """Return the log prior at the best levels, less the children that the unlisted edges then expect."""
-        relative, kind = np.maximum(K / self.size, 1e-300)[free], self.kind[free]
-        number, total = np.bincount(kind, minlength=2), np.bincount(kind, relative, 2)
+        number, total, logs = _totals(K, self.size, self.kind, free)
         root = np.sqrt(number**2 + 4 * self.unlisted * total / self.strength)
         level = np.maximum(2 * total / np.maximum(number + root, 1e-300), _LEAST_LEVEL)
-        penalty = np.log(relative).sum() - number @ np.log(level) - (total / level).sum() + number.sum()
+        penalty = logs.sum() - number @ np.log(level) - (total / level).sum() + number.sum()
         return float(self.strength * penalty - self.unlisted @ level)
 
     def best_weights(self, edges: EdgeIndex, free: Array, children: Array, exposure: Array) -> Array:
-        children, exposure = self.constrained(edges, children), self.constrained(edges, exposure) * self.size * free
-        trust = np.full(len(children), 1 / self.strength)
-        for _ in range(_STEPS):
-            found, expected = (np.bincount(self.kind, values * trust, 2) for values in (children, exposure))
-            level = np.maximum(found / np.maximum(self.unlisted / self.strength + expected, 1e-300), _LEAST_LEVEL)
-            level_of_each = level.take(self.kind)
-            trust = 1 / (exposure * level_of_each + self.strength)
-        return (children + self.strength) * trust * level_of_each * self.size * free
+        children, exposure = self.constrained(edges, children), self.constrained(edges, exposure)
+        return _best_weights(children, exposure, self.size, self.kind, free, self.strength, self.unlisted)
+
+
+@compiled
+def _totals(K: Array, size: Array, kind: Array, free: Array) -> Array:
+    """Return the number of free edges of each kind, the sum of their weights over their sizes, and that of the logs."""
+    totals = np.zeros((3, 2))
+    for edge in range(len(K)):
+        if free[edge]:
+            relative = max(K[edge] / size[edge], 1e-300)
+            totals[0, kind[edge]] += 1
+            totals[1, kind[edge]] += relative
+            totals[2, kind[edge]] += np.log(relative)
+    return totals
+
+
+@compiled
+def _best_weights(
+    children: Array, exposure: Array, size: Array, kind: Array, free: Array, strength: float, unlisted: Array
+) -> Array:
+    """Find the two levels by a few steps toward their fixed point, and return the weights that go with them."""
+    level = np.zeros(2)
+    for _ in range(_STEPS):
+        found, expected = np.zeros(2), unlisted / strength
+        for edge in range(len(children)):
+            if free[edge]:
+                trust = 1 / (exposure[edge] * size[edge] * level[kind[edge]] + strength)
+                found[kind[edge]] += children[edge] * trust
+                expected[kind[edge]] += exposure[edge] * size[edge] * trust
+        level = np.maximum(found / np.maximum(expected, 1e-300), _LEAST_LEVEL)
+    K = np.zeros(len(children))
+    for edge in range(len(children)):
+        mode = level[kind[edge]] * size[edge] * free[edge]
+        K[edge] = mode * (children[edge] + strength) / (exposure[edge] * mode + strength)
+    return K

@@ -26,6 +26,8 @@ _MOST_DOUBLINGS_IN_SPACE = 14
 # A staircase lengthens once it cuts off the first share of the events, until each step cuts off the second.
 _TOLERATED_LOSS, _AIMED_LOSS = 0.01, 0.001
 _MOST_DOUBLINGS_AT_ONCE = 2
+# Where most events are triggered they come in swarms, whose pairs are real ones. The budget grows by up to this factor.
+_MORE_IF_ALL_TRIGGERED, _MOST_WHEN_GENEROUS = 5, 100_000_000
 
 
 def first_cells(events: Events, spatial: bool, max_lag: float | None, max_distance: float | None) -> Cells:
@@ -85,8 +87,9 @@ def _by_ring(of_steps: Array, rings: int) -> Array:
     return np.repeat(of_steps, CELLS_PER_DOUBLING)[:rings][::-1]
 
 
-def _affordable(events: Events, cells: Cells) -> bool:
-    return Support.under(cells.steps).search(events).estimate() <= most_pairs(events)
+def _affordable(events: Events, cells: Cells, triggered: float = 0.0) -> bool:
+    generous = min(most_pairs(events, 1 + _MORE_IF_ALL_TRIGGERED * triggered**2), _MOST_WHEN_GENEROUS)
+    return Support.under(cells.steps).search(events).estimate() <= max(most_pairs(events), generous)
 
 
 def lengthened(events: Events, kernels: tuple[JointKernel, ...], triggered: float) -> Support | None:
@@ -106,6 +109,6 @@ def lengthened(events: Events, kernels: tuple[JointKernel, ...], triggered: floa
         longer = replace(cells, reach=cells.reach + np.minimum(growth, most))
         if np.sum(mass * (longer.inside & ~cells.inside)) < _TOLERATED_LOSS / 2:
             return None
-        if _affordable(events, longer):
+        if _affordable(events, longer, triggered):
             return Support.under(longer.steps)
     return None

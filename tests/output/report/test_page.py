@@ -51,7 +51,7 @@ def column(page, index):
 def test_the_page_says_what_was_found_in_order(show, html, fit):
     page = show(html)
     assert_sound(page)
-    sections = "findings warnings rows network edges matrix kernels events chains ties checks reproduce"
+    sections = "findings warnings rows network edges matrix kernels scales events chains ties checks reproduce"
     assert page.eval_on_selector_all("section", "all => all.map(one => one.id)") == sections.split()
     findings = re.sub("[\u2068\u2069]", "", page.inner_text("#findings"))
     assert f"About {fit.branching_ratio:.0%} of the events" in findings
