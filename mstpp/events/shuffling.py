@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mstpp._core.arrays import Array
 from mstpp.events.table import Events
 
 
@@ -20,7 +21,7 @@ def shuffled(events: Events, seed: int) -> Events:
     return retimed(events, events.t[donor])
 
 
-def retimed(events: Events, t: np.ndarray) -> Events:
+def retimed(events: Events, t: Array) -> Events:
     """Return the events at other times `t`, in order."""
     order = np.argsort(t, kind="stable")
     return replace(events.take(order), t=t[order])
