@@ -16,13 +16,13 @@ from mstpp.kernels.joint import JointKernel, KernelStatistics, Parents, Widths
 # shape with c children costs THRIFT * log(1 + c / _FEW), and lasts only if it stands 2 * sqrt(THRIFT) standard
 # errors above chance. A narrow shape of a few children costs next to nothing. Sharp shapes barely overlap, so chance
 # has more tries among them, and the cost grows with the log of a shape's sharpness.
-THRIFT, _FEW, _SHARPNESS = 2.0, 10.0, 0.4
+THRIFT, _FEW, _SHARPNESS = 2.0, 100.0, 0.4
 # EM cannot revive an exact zero.
 _LEAST_WEIGHT = 1e-10
 # Shapes that a longer support admits share this weight at first.
-_NEWCOMERS = 0.01
+_NEWCOMERS = 0.2
 # A shape starts in proportion to this power of its share that lies in the support.
-_SHYNESS = 6
+_SHYNESS = 3
 _STEPS = 20
 
 
@@ -62,7 +62,7 @@ class Multiscale(JointKernel):
     @property
     def degrees_of_freedom(self) -> float:
         # The weights are many, but positive and smooth. What they can fit of noise goes by the scales they span.
-        return float(np.sqrt(self.cells.inside.size)) / 4
+        return float(np.sqrt(self.cells.inside.size)) / 3
 
     @cached_property
     def table(self) -> Array:
