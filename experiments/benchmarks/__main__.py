@@ -3,10 +3,10 @@
 import argparse
 import warnings
 
-from experiments.benchmarks import engine, knox, peers, resilience, scale
+from experiments.benchmarks import engine, knox, peers, race, resilience, scale
 
 # The commands whose memory is measured come first, while this process is still small.
-PARTS = (scale.new_york, scale.growth, scale.nodes, engine.sweep, engine.dense, peers.peers)
+PARTS = (race.first_release, scale.growth, scale.nodes, engine.sweep, engine.dense, peers.peers)
 PARTS += (resilience.dask, resilience.resume, knox.near_repeat)
 
 

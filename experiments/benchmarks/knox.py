@@ -1,4 +1,4 @@
-"""The near-repeat table against the nonparametric fit, on all the Chicago assaults."""
+"""The near-repeat table against the default fit, on all the Chicago assaults."""
 
 import os
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ def near_repeat() -> Iterator[Row]:
     )
     yield (
         "Near-repeat table of 148,636 assaults, 99 permutations",
-        f"{table / fit:.2f} times the nonparametric fit",
+        f"{table / fit:.2f} times the fit",
         f"{table:.1f} s against {fit:.1f} s",
     )
 
@@ -32,4 +32,4 @@ def _seconds(job: str) -> float:
     events = mstpp.read_events(data_path("chicago-assaults/assaults.csv.gz"), node="loc_cat")
     if job == "table":
         return timed(lambda: analysis.near_repeat(events, permutations=99))[0]
-    return timed(lambda: Hawkes().fit(events))[0]
+    return timed(lambda: Hawkes.multiscale().fit(events))[0]

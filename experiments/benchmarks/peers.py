@@ -15,7 +15,7 @@ from mstpp.backgrounds import Uniform
 from mstpp.kernels import Exponential
 
 _TEMPORAL = mstpp.Hawkes.temporal(time=Exponential(DECAY, fixed=("rate",)), background=Uniform())
-_OURS = {"default": mstpp.Hawkes(), "temporal": _TEMPORAL}
+_OURS = {"default": mstpp.Hawkes.multiscale(), "temporal": _TEMPORAL}
 
 
 def peers() -> Iterator[Row]:

@@ -78,6 +78,12 @@ class Design:
                 yield Run(targets, by_node[starts[targets.start] : starts[targets.stop]])
 
     @property
+    def entries_per_event(self) -> float:
+        """At most about this many sources have an entry for one event."""
+        nodes = len(self._events.nodes)
+        return nodes if self._decay_rate is not None else min(nodes, self._search.estimate() / len(self._events))
+
+    @property
     def shifts(self) -> float:
         """The number of times over which the control spreads an event's mass."""
         return self._events.duration / self._fold.period

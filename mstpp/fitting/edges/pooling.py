@@ -1,12 +1,14 @@
 """K under a prior that is pooled over all edges, with fixed places taken out. The kernels are held."""
 
 from collections.abc import Callable
+from functools import reduce
+from operator import add
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from mstpp._core.arrays import Array
+from mstpp._core.arrays import Array, batches
 from mstpp._core.machine import thread_map
 from mstpp._core.progress import Progress
 from mstpp.fitting.edges.evidence import Belief, Block, Sums, log_evidence, next_weight
@@ -21,6 +23,9 @@ Result = TypeVar("Result")
 _NEGLIGIBLE, _WORTH_A_CONTROL = 0.002, 0.3
 # Nor does an edge need a control while its chance of existing is below this.
 _LIKELY_ENOUGH = 0.1
+# An edge is also dropped if it would have over so many children, yet its chance of existing is below the second number.
+_WELL_MEASURED, _RULED_OUT = 5.0, 0.01
+_BYTES_PER_ENTRY, _BYTES_PER_EDGE, _BYTES_PER_GROUP = 30, 300, 1.2e9
 _FIRST_STEPS, _MOST_STEPS, _STEPS_PER_CHECK = 8, 80, 4
 # Edges that compete for the same events would take turns at a full step. So one that turns round slows down.
 _FULL_PACE, _SLOWING, _QUICKENING = 0.7, 0.5, 1.2
@@ -37,6 +42,15 @@ class Pooled(NamedTuple):
     design: Design
 
 
+class _AtEvents(NamedTuple):
+    """The intensities at some events, and any left-out `weights` as values, events and sources."""
+
+    children: Array
+    background: Array
+    total: Array
+    weights: tuple[Array, Array, Array]
+
+
 def pool_edges(
     process: Process, background: Array, prior: EdgePrior, controlled: bool, left_out: float, progress: Progress
 ) -> Pooled:
@@ -45,21 +59,34 @@ def pool_edges(
     An edge that has no weight in `process` stays absent. With `controlled`, fixed places are taken out.
     `left_out`, from 0 to 1, is how far the intensities use weights that leave the event out, and not K itself.
     """
-    pooling = _Pooling(process, background, prior)
-    for _ in range(_FIRST_STEPS):
-        pooling.step()
-    children = pooling.prune()
-    if controlled:
-        progress("controlling for fixed places", 0, None)
-        pooling.add_controls((children >= _WORTH_A_CONTROL) & (pooling.seen >= _LIKELY_ENOUGH * pooling.trial))
-    for done in range(_FIRST_STEPS, _MOST_STEPS, _STEPS_PER_CHECK):
-        progress("pooling the edges", done, None)
-        for _ in range(_STEPS_PER_CHECK):
-            pooling.step()
-        before, children = children, pooling.prune()
-        if np.abs(children - before).sum() < _SETTLED * len(process.events):
-            break
-    return pooling.result(left_out)
+    design, n, nodes = Design(process), len(process.events), len(process.events.nodes)
+    groups, parts = _groups(process, design, prior), []
+    for done, group in enumerate(groups):
+        progress("pooling the edges", done, len(groups))
+        pooling = _Pooling(process, background, prior, design, group)
+        pooling.settle(controlled)
+        parts.append(pooling.result(left_out))
+        del pooling
+    Ks, counts, by_group = zip(*parts, strict=True)
+    found, (rate, total) = [each for group in by_group for each in group], np.empty((2, n))
+    for each in found:
+        rate[each.children], total[each.children] = each.background, each.total
+    weights = None
+    if left_out:
+        values, child, source = map(np.concatenate, zip(*(each.weights for each in found), strict=True))
+        weights = sparse.csr_array((values, (child, source)), (n, nodes))
+    return Pooled(reduce(add, Ks), np.sum(counts, axis=0), Intensities(rate, total, weights), design)
+
+
+def _groups(process: Process, design: Design, prior: EdgePrior) -> list[list[Run]]:
+    """Cut the targets into groups that fit in memory. Each is large enough to learn a prior of its own."""
+    runs, starts = list(design.runs()), process.triggering.edges.starts
+    # An edge and its reverse lie in different columns, and must be worked on together.
+    if prior.symmetric:
+        return [runs]
+    edges = np.array([starts[run.targets.stop] - starts[run.targets.start] for run in runs])
+    entries = np.array([len(run.children) for run in runs]) * design.entries_per_event
+    return [runs[group] for group in batches(_BYTES_PER_ENTRY * entries + _BYTES_PER_EDGE * edges, _BYTES_PER_GROUP)]
 
 
 class _Pooling:
@@ -68,9 +95,11 @@ class _Pooling:
     There are four populations: edges between nodes, loops, and the controls of each.
     """
 
-    def __init__(self, process: Process, background: Array, prior: EdgePrior) -> None:
-        self.events, self.prior, self.design = process.events, prior, Design(process)
-        self.edges, weights = process.triggering.edges, process.triggering.weights
+    def __init__(self, process: Process, background: Array, prior: EdgePrior, design: Design, runs: list[Run]) -> None:
+        self.events, self.prior, self.design = process.events, prior, design
+        self.targets, every = slice(runs[0].targets.start, runs[-1].targets.stop), process.triggering.edges
+        span = np.arange(every.starts[self.targets.start], every.starts[self.targets.stop])
+        self.edges, weights = every.take(span), process.triggering.weights[span]
         self.size, loop = len(self.edges), (self.edges.source == self.edges.target).astype(int)
         self.kind = np.append(loop, loop + 2)
         exposures = self.design.exposure, self.design.control_exposure
@@ -98,22 +127,37 @@ class _Pooling:
             made.add(sums, self.edges.find(sums.col, self.events.node[run.children][sums.row]), weights)
             return made
 
-        self.blocks = list(thread_map(block, self.design.runs()))
+        self.blocks = list(thread_map(block, runs))
+
+    def settle(self, controlled: bool) -> None:
+        """Take steps until the events keep their causes. Controls come in once it is known which edges need them."""
+        for _ in range(_FIRST_STEPS):
+            self.step()
+        children, events = self.prune(), self.events.counts[self.targets].sum()
+        if controlled:
+            self.add_controls((children >= _WORTH_A_CONTROL) & (self.seen >= _LIKELY_ENOUGH * self.trial))
+        for _ in range(_FIRST_STEPS, _MOST_STEPS, _STEPS_PER_CHECK):
+            for _ in range(_STEPS_PER_CHECK):
+                self.step()
+            before, children = children, self.prune()
+            if np.abs(children - before).sum() < _SETTLED * events:
+                break
 
     def _count_unlisted(self, populations: list[Population], exposure: Array, listed: Array) -> None:
         """Tell the populations of edges between nodes and of loops about all that may exist, but are not `listed`."""
         (between, within), active = populations, np.flatnonzero(self.events.counts)
+        targets = active[(active >= self.targets.start) & (active < self.targets.stop)]
         if self.prior.mask is None:
-            offsets, sizes = np.unique(np.round(2 * self.node_offset[active]) / 2, return_counts=True)
+            offsets, sizes = np.unique(np.round(2 * self.node_offset[targets]) / 2, return_counts=True)
             for offset, size in zip(offsets, sizes, strict=True):
                 between.add_barren(exposure[0, active], np.full(len(active), offset), size)
-            between.add_barren(exposure[0, active], self.node_offset[active], -1)
+            between.add_barren(exposure[0, targets], self.node_offset[targets], -1)
         else:
-            source, target = self.prior.mask[active][:, active].nonzero()
-            source, target = active[source[source != target]], active[target[source != target]]
-            between.add_barren(exposure[0, source], self.node_offset[target])
-        loops = self.prior.possible_targets(self.events.counts)[1]
-        within.add_barren(exposure[1, loops], np.zeros(loops.sum()))
+            source, target = self.prior.mask[active][:, targets].nonzero()
+            source, target = active[source], targets[target]
+            between.add_barren(exposure[0, source[source != target]], self.node_offset[target[source != target]])
+        loops = targets[self.prior.possible_targets(self.events.counts)[1][targets]]
+        within.add_barren(exposure[1, loops], np.zeros(len(loops)))
         for kind, population in enumerate(populations):
             members = np.flatnonzero(listed & (self.kind[: self.size] == kind))
             population.add_barren(exposure[kind, self.edges.source[members]], self.offset[members], -1)
@@ -171,7 +215,11 @@ class _Pooling:
     def prune(self) -> Array:
         """Drop the edges that have next to no children, and return the children of all."""
         children = self.children()
-        dead = self.alive & (self._with_mirror(children) < _NEGLIGIBLE)
+        well_measured = self.trial * self._with_mirror(self.exposure) > _WELL_MEASURED
+        ruled_out = well_measured & (
+            self._with_mirror(children) < _RULED_OUT * self.trial * self._with_mirror(self.exposure)
+        )
+        dead = self.alive & (ruled_out | (self._with_mirror(children) < _NEGLIGIBLE))
         self._count_barren(dead)
         self.alive &= ~dead
         self._each(lambda block: block.keep(self.alive))
@@ -190,33 +238,27 @@ class _Pooling:
             control.log_odds, control.mean = population.log_odds, population.mean
         number = np.append(np.where(wanted, self.size + np.arange(self.size), -1), -1)
 
-        def add(block: Block) -> None:
+        def add_to(block: Block) -> None:
             sums = self.design.control_sums(block.children, self.edges.source[block.edges]).tocoo()
             block.weight[wanted[block.edges][block.slot]] /= 2
             edge = self.edges.find(sums.col, self.events.node[block.children][sums.row])
             block.add(sums, number[edge], self.trial / 2)
 
-        self._each(add)
+        self._each(add_to)
 
-    def result(self, left_out: float) -> Pooled:
-        """Return each edge's expected children over its exposure as K, and the intensities."""
-        n, nodes = len(self.events), len(self.events.nodes)
+    def result(self, left_out: float) -> tuple[sparse.csr_array, Array, list[_AtEvents]]:
+        """Return each edge's expected children over its exposure as K, the background counts, and the intensities."""
         K = self._with_mirror(self.children()) / self._with_mirror(self.exposure) * self.alive
-        background, total, entries = np.empty(n), np.empty(n), []
+        counts = np.bincount(self.edges.target, (K * self.exposure)[self.size :], len(self.events.nodes)).astype(float)
+        intensities = []
         for block in self.blocks:
             edge = block.edges[block.slot]
             real = edge < self.size
             weight = np.where(real, K[edge] + left_out * (block.weight - K[edge]), block.weight)
-            background[block.children] = block.background + block.by_event(weight * block.value * ~real)
-            total[block.children] = block.background + block.by_event(weight * block.value)
-            if left_out:
-                entries.append((weight[real], block.children[block.row[real]], self.edges.source[edge[real]]))
-        weights = None
-        if left_out:
-            values, child, source = map(np.concatenate, zip(*entries, strict=True))
-            weights = sparse.csr_array((values, (child, source)), (n, nodes))
-        counts = np.bincount(self.edges.target, (K * self.exposure)[self.size :], nodes).astype(float)
-        for block in self.blocks:
+            rate, total = (block.background + block.by_event(weight * block.value * part) for part in (~real, True))
+            real &= bool(left_out)
+            entries = weight[real], block.children[block.row[real]], self.edges.source[edge[real]]
+            intensities.append(_AtEvents(block.children, rate, total, entries))
             first = self.events.node[block.children[0]] - block.node[0]
             counts[first : first + len(block.counts)] += block.counts
-        return Pooled(self.edges.matrix(K[: self.size]), counts, Intensities(background, total, weights), self.design)
+        return self.edges.matrix(K[: self.size]), counts, intensities

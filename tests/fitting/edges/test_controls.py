@@ -10,6 +10,7 @@ from experiments.controls import sure_edges
 from mstpp import BayesianHawkes, Events, Hawkes, graph
 from mstpp.backgrounds import Learnt
 from mstpp.backgrounds.uniform import FittedUniform
+from mstpp.fitting.edges import pooling
 from tests.scenes import one_way
 
 MODELS = [Hawkes.multiscale, Hawkes.nonparametric, Hawkes.parametric, Hawkes.temporal]
@@ -130,3 +131,15 @@ def test_daylight_saving_invents_no_edges():
     t = np.linspace(*events.window, 400_001)
     rate = fit.background.intensity(np.zeros(len(t), int), t)
     assert np.trapezoid(rate, t) == pytest.approx(fit.background_counts[0], rel=2e-3)
+
+
+def test_pooling_the_targets_in_groups_changes_little(monkeypatch):
+    events, model = scenes.sparse_network(12_000, 20)[1], Hawkes.parametric(max_lag=7, max_distance=0.195)
+    together, groups, cut = model.fit(events), [], pooling._groups
+    monkeypatch.setattr(pooling, "_BYTES_PER_GROUP", 1)
+    monkeypatch.setattr(pooling, "_groups", lambda *parts: groups.append(cut(*parts)) or groups[-1])
+    apart = model.fit(events)
+    assert len(groups[-1]) > 1
+    np.testing.assert_allclose(apart.K.toarray(), together.K.toarray(), atol=0.02)
+    np.testing.assert_allclose(apart.P.sum(axis=0), 1, atol=1e-6)
+    assert apart.branching_ratio == pytest.approx(together.branching_ratio, abs=0.005)
