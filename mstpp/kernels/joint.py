@@ -147,8 +147,8 @@ class JointKernel(Record, ABC):
         """Return the kernel on another staircase."""
         return self
 
-    def thrifty(self, thrifty: bool) -> Self:
-        """Return the kernel with its `penalty` switched on or off."""
+    def thrifty(self, level: int) -> Self:
+        """Return the kernel with no `penalty` at level 0, a gentle one at 1, and the whole of it at 2."""
         return self
 
     def penalty(self, children: float) -> float:

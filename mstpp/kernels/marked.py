@@ -161,8 +161,8 @@ class Marked(JointKernel):
     def within(self, steps: Steps) -> "Marked":
         return replace(self, kernels=tuple(kernel.within(steps) for kernel in self.kernels))
 
-    def thrifty(self, thrifty: bool) -> "Marked":
-        return replace(self, kernels=tuple(kernel.thrifty(thrifty) for kernel in self.kernels))
+    def thrifty(self, level: int) -> "Marked":
+        return replace(self, kernels=tuple(kernel.thrifty(level) for kernel in self.kernels))
 
     def penalty(self, children: float) -> float:
         return sum(

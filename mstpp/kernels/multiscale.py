@@ -13,10 +13,11 @@ from mstpp.kernels.histogram import RadialHistogram, TimeHistogram
 from mstpp.kernels.joint import JointKernel, KernelStatistics, Parents, Widths
 
 # A wide shape holds so many chance pairs that their noise alone would pass for several per cent of the events. So a
-# shape with c children costs THRIFT * log(1 + c / _FEW), and lasts only if it stands 2 * sqrt(THRIFT) standard
-# errors above chance. A narrow shape of a few children costs next to nothing. Sharp shapes barely overlap, so chance
-# has more tries among them, and the cost grows with the log of a shape's sharpness.
-THRIFT, _FEW, _SHARPNESS = 2.0, 100.0, 0.4
+# shape with c children costs _PRICE * log(1 + c / few), and lasts only if it stands about 2 * sqrt(_PRICE) standard
+# errors above chance. Sharp shapes barely overlap, so chance has more tries among them, and they cost more.
+_PRICE, _SHARPNESS = 2.0, 0.4
+# That `few`, for each level of thrift. Shapes must find the data before small ones are made to pay.
+_FEW = (np.inf, 100.0, 5.0)
 # EM cannot revive an exact zero.
 _LEAST_WEIGHT = 1e-10
 # Shapes that a longer support admits share this weight at first.
@@ -32,7 +33,7 @@ class Multiscale(JointKernel):
 
     cells: Cells
     weights: Array
-    thrift: float = 0.0
+    thrift: int = 0
 
     @classmethod
     def started(cls, cells: Cells) -> "Multiscale":
@@ -107,21 +108,25 @@ class Multiscale(JointKernel):
         exposure = np.maximum(exposure / max(np.sum(exposure * weights), 1e-300), 1e-6)
         for _ in range(_STEPS):
             found = weights * cells.gathered(counts / (cells.spread_out(weights) + 1e-200))
-            weights = found / children / (exposure + self._prices / (children * weights + _FEW))
+            weights = found / children / (exposure + self._prices / (children * weights + self._few))
         return replace(self, weights=_normalised(weights, cells))
 
     @property
     def _prices(self) -> Array:
-        return self.thrift * (1 + _SHARPNESS * np.log(self.cells.lag_shapes[:, :1]))
+        return _PRICE * (1 + _SHARPNESS * np.log(self.cells.lag_shapes[:, :1]))
 
-    def thrifty(self, thrifty: bool) -> "Multiscale":
-        return replace(self, thrift=THRIFT * thrifty)
+    @property
+    def _few(self) -> float:
+        return _FEW[int(self.thrift)]
+
+    def thrifty(self, level: int) -> "Multiscale":
+        return replace(self, thrift=level)
 
     def penalty(self, children: float) -> float:
-        return float(np.sum(self._prices * np.log1p(children * self.weights / _FEW)))
+        return float(np.sum(self._prices * np.log1p(children * self.weights / self._few)))
 
     def toll(self, children: float) -> float:
-        return float(np.sum(self._prices * self.weights / (children * self.weights + _FEW)))
+        return float(np.sum(self._prices * self.weights / (children * self.weights + self._few)))
 
     def within(self, steps: Steps) -> "Multiscale":
         cells = self.cells.within(steps)

@@ -19,7 +19,6 @@ from mstpp.events import Events
 from mstpp.pairs.folding import Fold
 from mstpp.pairs.recursion import decayed_counts
 from mstpp.pairs.search import PairSearch
-from mstpp.pairs.support import Support
 from mstpp.process.conditional import Process
 from mstpp.process.dispersal import Dispersal
 
@@ -28,9 +27,6 @@ _RUNS = 24
 _DENSE_ENTRIES = 30_000_000
 # The control has many times the pairs. It does without a kernel's thin outskirts, which say least about places.
 _SPARED_BY_CONTROL = 0.05
-# Beyond so many pairs for each event, the rest of the control is smooth enough to sum over a sample of the sources.
-_EXACT_PAIRS, _FEWEST_SAMPLED = 120, 200
-_PEAKS = (0.1, 0.2, 0.3, 0.45, 0.6, 0.75)
 # The sums are kept for the next use while they would have no more entries than this in all.
 _KEPT_ENTRIES = 10_000_000
 
@@ -54,6 +50,10 @@ class Design:
         self._process, self._events, self._dispersal = process, process.events, process.triggering.dispersal
         self._decay_rate = process.triggering.decay_rate(process.events)
         self._control = self._dispersal.core(_SPARED_BY_CONTROL)
+        if self._decay_rate is None and not self._control.support.steps:
+            # No pair of events is further apart than the window is long.
+            support = replace(self._control.support, max_lag=min(self._control.support.max_lag, self._events.duration))
+            self._control = replace(self._control, support=support)
         self._fold = Fold.of(process.events)
         self._kept: dict[tuple[str, int, int], tuple[sparse.csr_array, Any]] = {}
 
@@ -120,7 +120,10 @@ class Design:
         if not len(chosen):
             return sparse.csr_array((len(children), len(events.nodes)))
         if self._decay_rate is None:
-            sums = self._folded(children, chosen, phase)
+            # Every source event counts. A sample would make a worse map than the design itself is, and lose to it.
+            history = self._fold.history(chosen, self._control.support.max_lag)
+            search = self._control.support.search(history, 0.0)
+            sums = self._collapsed(self._control, search, history, children, phase, history.row)
         else:
             sums = self._folded_decay(children, chosen, phase, wanted)
         sums.data *= np.repeat(self._share_of_shifts(children), np.diff(sums.indptr))
@@ -130,41 +133,6 @@ class Design:
         if sums.nnz * len(self._events) < _KEPT_ENTRIES * sums.shape[0]:
             self._kept[key] = sums, sources
         return sums
-
-    def _folded(self, children: Array, chosen: Array, phase: Array) -> sparse.csr_array:
-        """Sum the control over the `chosen` events: exactly near its peak, and from a sample further out."""
-        events, whole = self._events, self._control.support
-
-        def summed(support: Support, sources: Array) -> sparse.csr_array:
-            history = self._fold.history(sources, min(support.max_lag, events.duration))
-            return self._collapsed(self._control, support.search(history, 0.0), history, children, phase, history.row)
-
-        peak, sampled, weights = self._sampling
-        if peak is None:
-            return summed(whole, chosen)
-        sample = chosen[sampled[chosen]]
-        outskirts = summed(whole, sample) - summed(peak, sample)
-        outskirts.data = np.maximum(outskirts.data, 0) * weights[outskirts.indices]
-        return sparse.csr_array(summed(peak, chosen) + outskirts)
-
-    @cached_property
-    def _sampling(self) -> tuple[Support | None, Array, Array]:
-        """The support to sum exactly, or None for all; the events that stand for the rest; and each node's factor."""
-        events, control = self._events, self._control
-
-        def pairs(support: Support) -> float:
-            return support.search(events).estimate() * self.shifts / len(events)
-
-        whole = pairs(control.support) if control.support.steps else 0.0
-        stride = np.clip(events.counts // _FEWEST_SAMPLED, 1, max(int(whole / _EXACT_PAIRS), 1))
-        if events.counts @ (1 / stride) > len(events) / 3:
-            return None, np.empty(0), np.empty(0)
-        peaks = (control.core(spared).support for spared in _PEAKS)
-        peak = next((each for each in peaks if pairs(each) <= _EXACT_PAIRS), control.core(_PEAKS[-1]).support)
-        rank = np.empty(len(events), int)
-        rank[np.argsort(events.node, kind="stable")] = np.arange(len(events))
-        sampled = rank % stride[events.node] == 0
-        return peak, sampled, events.counts / np.maximum(np.bincount(events.node[sampled], minlength=len(stride)), 1)
 
     def _collapsed(
         self,

@@ -46,8 +46,10 @@ def assess_edges(
 
     loop, kernels = edges.source == edges.target, process.triggering.dispersal.kernels
     freedom = np.array([kernel.degrees_of_freedom * learnt for kernel in kernels], float)
-    channel, children = loop * (len(kernels) - 1), weight * ratios.exposure
-    borrowed = freedom[channel] * children / np.maximum(np.bincount(channel, children), 1e-300)[channel]
+    # The prior may all but remove an edge that the kernel was shaped by, so the plain estimates count too.
+    channel, children = loop * (len(kernels) - 1), np.array([weight, ratios.best]) * ratios.exposure
+    shares = [each / np.maximum(np.bincount(channel, each), 1e-300)[channel] for each in children]
+    borrowed = freedom[channel] * np.maximum(*shares)
     p_value = np.where(ratios.ratio > 0, _tail(1 + borrowed, ratios.ratio), 1.0)
     lower, upper, distinct = ratios.lower, ratios.upper, np.ones(len(weight), bool)
     if prior.symmetric:

@@ -274,8 +274,7 @@ class Driver:
             state = replace(state, shape=shape, parameters=imposed)
             self.problem.set_background(shape.at_events)
         if state.rounds == _ROUNDS_WITHOUT_THRIFT:
-            kernels = tuple(kernel.thrifty(True) for kernel in state.parameters.kernels)
-            state = replace(state, parameters=replace(state.parameters, kernels=kernels))
+            state = _thrifty(state, 1)
         if state.plan.support.steps and state.rounds <= _ROUNDS_WITHOUT_THRIFT:
             return state
         if state.rounds <= _LAST_WIDENING and (
@@ -289,7 +288,7 @@ class Driver:
             return replace(state, parameters=_separated(state.parameters), rounds=most // 2)
         if settings.background.controlled:
             state = self._controlled(state)
-        return replace(self._shrunk(state) if shrinks else state, warm=True)
+        return replace(self._shrunk(_thrifty(state, 2)) if shrinks else _thrifty(state, 2), warm=True)
 
     def _controlled(self, state: State) -> State:
         """Return the state with fixed places in its background, so that the kernels need not explain them."""
@@ -346,6 +345,11 @@ class Driver:
 
 def _has_nothing_to_learn(state: State) -> bool:
     return state.shape.settled and not any(state.plan.elastic)
+
+
+def _thrifty(state: State, level: int) -> State:
+    kernels = tuple(kernel.thrifty(level) for kernel in state.parameters.kernels)
+    return replace(state, parameters=replace(state.parameters, kernels=kernels))
 
 
 def _is_fixed(parameters: Parameters) -> bool:

@@ -49,7 +49,7 @@ def first_cells(events: Events, spatial: bool, max_lag: float | None, max_distan
 
 
 def _lag_edges(events: Events, max_lag: float | None) -> Array:
-    tick, longest = events.clock.tick, max_lag or _LONGEST * events.duration * OFF_ROUND
+    tick, longest = events.clock.tick, min(max_lag or np.inf, _LONGEST * events.duration * OFF_ROUND)
     shortest = min(max(tick, _SHORTEST * events.duration / len(events)), longest)
     edges = _ladder(shortest, longest)
     if not events.clock.lattice:
@@ -57,7 +57,7 @@ def _lag_edges(events: Events, max_lag: float | None) -> Array:
     # Tied events never trigger each other, and the last lag stands for half a tick on either side.
     ticks = np.unique(np.append(np.floor(edges / tick + 1e-6), 1))
     edges = (ticks + 0.5) * tick
-    return edges if max_lag is None or ticks[-1] < 1000 else np.append(edges[:-1], max_lag)
+    return edges if longest != max_lag or ticks[-1] < 1000 else np.append(edges[:-1], longest)
 
 
 def _distance_edges(events: Events, max_distance: float | None) -> Array:
