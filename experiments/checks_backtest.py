@@ -7,7 +7,7 @@ import mstpp
 from experiments.common import data_path, output_path, print_table
 from mstpp import checks
 
-WEEKS, REFIT_EVERY, CELL_KM = 52, 4, 0.5
+WEEKS, REFIT_EVERY, CELL_KM = 52, 13, 0.5
 
 
 def main() -> None:

@@ -143,3 +143,11 @@ def test_pooling_the_targets_in_groups_changes_little(monkeypatch):
     np.testing.assert_allclose(apart.K.toarray(), together.K.toarray(), atol=0.02)
     np.testing.assert_allclose(apart.P.sum(axis=0), 1, atol=1e-6)
     assert apart.branching_ratio == pytest.approx(together.branching_ratio, abs=0.005)
+
+
+def test_a_longest_lag_beyond_the_window_invents_nothing():
+    events = addresses(2)
+    fortnight = Events.from_arrays(19_000 + (events.t - 19_000) / 26, events.xy, events.node, dates=True)
+    fit = Hawkes.multiscale(max_lag=30, max_distance=0.3).fit(fortnight)
+    assert fit.max_lag < 2
+    assert not len(sure_edges(fit, loops=True)[0])
