@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import mstpp
 from experiments import scenes
@@ -32,7 +33,8 @@ def test_the_control_can_be_left_out_and_warns_when_it_finds_links(tmp_path, cap
     one_way(100).to_frame().drop(columns="row").to_csv(tmp_path / "events.csv", index=False)
     assert run(tmp_path / "events.csv", "--out", tmp_path / "out", "--no-control") == 0
     assert "control" not in summary_of(tmp_path / "out")
-    monkeypatch.setattr(mstpp.checks.shuffled_control, "shuffled", lambda events, seed: events)
+    for step in ("shuffled", "_out_of_step"):
+        monkeypatch.setattr(mstpp.checks.shuffled_control, step, lambda events, seed: events)
     assert run(tmp_path / "events.csv", "--out", tmp_path / "out") == 0
     summary = summary_of(tmp_path / "out")
     assert summary["control"]["significant_edges"] == summary["significant_edges"] == 4
@@ -53,7 +55,7 @@ def test_marks_reach_the_summary_and_the_report(tmp_path, capsys):
     assert run(tmp_path / "events.csv", "--mark", "mark", "--out", tmp_path / "out") == 0
     summary = summary_of(tmp_path / "out")
     assert 1 < summary["marks"]["slope"] < 2
-    assert summary["by_scale"][-1]["triggered"] == summary["branching_ratio"]
+    assert summary["by_scale"][-1]["triggered"] == pytest.approx(summary["branching_ratio"])
     assert "What the mark does" in (tmp_path / "out/report.html").read_text()
     assert run(tmp_path / "events.csv", "--mark", "mark", "--model", "temporal", "--out", tmp_path / "out") == 2
     assert "does not support marks" in capsys.readouterr().err

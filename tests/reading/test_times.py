@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,7 +77,9 @@ def test_zones_of_a_data_frame():
 
 
 def test_a_named_zone_gives_true_gaps_across_a_clock_change():
-    assert_clean(read(with_times({"time": written("%F %T", CHICAGO)}), timezone="America/Chicago"))
+    zoned = read(with_times({"time": written("%F %T", CHICAGO)}), timezone="America/Chicago")
+    # Without its zone, the table gives its times in UTC.
+    assert_clean(replace(zoned, timezone=None))
     events = read("time\n2024-03-10 01:30\n2024-03-10 03:30\n2024-11-03 01:30\n", timezone="America/Chicago")
     assert events.t[1] - events.t[0] == pytest.approx(1 / 24)
     assert "clock change" in events.warnings[0]

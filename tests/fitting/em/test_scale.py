@@ -100,7 +100,7 @@ def test_a_killed_fit_resumes_to_the_same_answer(model, tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoint, "_WORK_PER_SAVE", 0)
     steps = []
     whole = model.fit(events, progress=lambda stage, done, total: steps.append(done))
-    for moment in (steps[-1] // 3, steps[-1] - 1):
+    for moment in (max(steps) // 3, max(steps) - 1):
         with pytest.raises(Killed):
             model.fit(events, checkpoint=path, progress=kill_at(moment))
     stages = []
