@@ -3,9 +3,10 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import sparse
 
 from mstpp._core.arrays import Array
+from mstpp.fitting.edges.assessment import benjamini_hochberg
 from mstpp.fitting.prior import EdgePrior
 
 if TYPE_CHECKING:
@@ -29,20 +30,15 @@ def recorded_edges(K: sparse.csr_array, split: "Fit", prior: EdgePrior) -> dict[
     p_value = np.where(place < 0, 1.0, columns["p_value"])
     upper = np.where(place < 0, _NONE_SEEN / np.maximum(counts[source], 1), columns["upper"])
     distinct = p_value[source <= target] if prior.symmetric else p_value
+    hypotheses = max(prior.hypotheses(counts), len(distinct))
     columns |= {
         "source": source,
         "target": target,
         "weight": weight,
         "p_value": p_value,
-        "q_value": np.maximum(_q_values(p_value, distinct, prior.hypotheses(counts)), split.p_triggering),
+        "q_value": np.maximum(benjamini_hochberg(p_value, distinct, hypotheses), split.p_triggering),
         "lower": np.minimum(columns["lower"] / share, weight),
         "upper": np.maximum(upper / share, weight),
     }
     order = np.lexsort((-weight, p_value))
     return {name: values[order] for name, values in columns.items()}
-
-
-def _q_values(p_value: Array, distinct: Array, hypotheses: int) -> Array:
-    """Return Benjamini and Hochberg's q-values, where the hypotheses that are not in `distinct` have p = 1."""
-    ranked = np.pad(np.sort(distinct), (0, max(hypotheses - len(distinct), 0)), constant_values=1)
-    return stats.false_discovery_control(ranked)[ranked.searchsorted(p_value)]

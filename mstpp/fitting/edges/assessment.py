@@ -56,7 +56,7 @@ def assess_edges(
         p_value, lower, upper = _both_ways(ratios, borrowed, loop, p_value)
         distinct = edges.source <= edges.target
     hypotheses = prior.hypotheses(process.events.counts)
-    q_value = _benjamini_hochberg(p_value, p_value[distinct], hypotheses)
+    q_value = benjamini_hochberg(p_value, p_value[distinct], hypotheses)
 
     # The least q-value is Simes's test of all edges. With one edge, the pooled test would be the same test again.
     p_triggering = float(q_value.min(initial=1))
@@ -104,7 +104,7 @@ def _both_ways(ratios: Ratios, borrowed: Array, loop: Array, p_value: Array) -> 
     )
 
 
-def _benjamini_hochberg(p_value: Array, distinct: Array, hypotheses: int) -> Array:
+def benjamini_hochberg(p_value: Array, distinct: Array, hypotheses: int) -> Array:
     """Return q-values, where the hypotheses that are not in `distinct` have p = 1."""
     ranked = np.sort(distinct)
     q_value = np.minimum.accumulate((ranked * hypotheses / np.arange(1, len(ranked) + 1))[::-1])[::-1]
