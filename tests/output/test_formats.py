@@ -80,3 +80,33 @@ def test_graphml_keeps_apart_labels_that_it_cannot_tell_apart(tmp_path):
     graph = ring([1, "1", "a\x00"], tmp_path / "n.graphml")
     assert [label for _, label in graph.nodes(data="label")] == ["1", "1", "a\\x00"]
     assert graph.number_of_edges() == 3
+
+
+def test_numbers_are_written_just_as_python_writes_them(tmp_path):
+    rng = np.random.default_rng(0)
+    landmarks = np.concatenate([2.0 ** np.arange(-1074, 1024), [float(f"1e{k}") for k in range(-323, 309)]])
+    floats = np.concatenate(
+        [
+            rng.integers(-(2**63), 2**63, 50_000).view(float),
+            rng.normal(size=20_000) * 10.0 ** rng.integers(-8, 20, 20_000),
+            rng.integers(10**6, size=20_000) / 10.0 ** rng.integers(0, 9, 20_000),
+            np.arange(2000).view(float),
+            *(np.nextafter(landmarks, toward) for toward in (0, landmarks, np.inf)),
+            [0.0, -0.0, np.inf, -np.inf, np.finfo(float).max],
+        ]
+    )
+    floats = floats[~np.isnan(floats)]
+    whole = rng.integers(-(2**63), 2**63, len(floats)) >> rng.integers(64, size=len(floats))
+    whole[:3] = -(2**63), 2**63 - 1, 0
+    table = pd.DataFrame({"float": floats, "whole": whole, "unsigned": whole.view(np.uint64)})
+    expected = [list(map(repr, row)) for row in zip(*(table[name].tolist() for name in table), strict=True)]
+    assert rows_of(table, tmp_path / "t.csv")[1:] == expected
+
+
+def test_graphml_holds_flags_and_floats_that_are_not_finite(tmp_path):
+    edges = {"source": np.arange(3), "target": np.zeros(3, int), "sure": np.array([True, False, True])}
+    edges["upper"] = np.array([np.inf, -np.inf, np.nan])
+    write_graphml(pd.DataFrame({"node": list("abc")}), edges, tmp_path / "n.graphml")
+    read = networkx.to_pandas_edgelist(networkx.read_graphml(tmp_path / "n.graphml"))
+    assert read["sure"].tolist() == [True, False, True]
+    np.testing.assert_array_equal(read["upper"], edges["upper"])
