@@ -11,6 +11,9 @@ _LEVELS = 30
 def cells(xy: Array, side: float, shift: float = 0.0) -> Array:
     """Number each point's square, on a grid moved by `shift` squares; or with a side of 0, the point itself."""
     points = np.floor((xy - bounds(xy)[0]) / side + shift) if side else xy
+    if side and points.max() < 2**31:
+        # Whole numbers are hashed several times faster.
+        return pd.factorize(points[:, 0].astype(np.int64) << 31 | points[:, 1].astype(np.int64))[0]
     return pd.factorize(points[:, 0] + 1j * points[:, 1])[0]
 
 

@@ -38,7 +38,7 @@ def command(
         raise InputError("The fit has one node, so no pair to rank. Fit again, with --node naming the people's column.")
     with progress_bar() as progress:
         progress("ranking pairs", 0, None)
-        table = analysis.ties(fit, known=known, known_share=known_share, seed=seed)
+        table = analysis.ties(fit, known=known, known_share=known_share, seed=seed, progress=progress)
         progress("writing", 0, None)
         rewrite_ties(folder, fit, table, command_line())
 

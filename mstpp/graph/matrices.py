@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from mstpp._core.arrays import Array
+from mstpp._core.compiled import compiled
 from mstpp.errors import InputError, check_count
 
 
@@ -63,9 +64,44 @@ def strongest_in_rows(matrix: sparse.csr_array, most: int) -> sparse.csr_array:
     """Return the `most` largest entries of each row."""
     if np.diff(matrix.indptr).max(initial=0) <= most:
         return matrix
-    rows, keep = rows_of(matrix), np.empty(matrix.nnz, bool)
-    keep[np.lexsort((-matrix.data, rows))] = np.arange(matrix.nnz) - matrix.indptr[rows] < most
-    return keep_entries(matrix, keep)
+    return keep_entries(matrix, highest_in_runs(matrix.indptr, matrix.data, most))
+
+
+def highest_in_runs(starts: Array, values: Array, most: int) -> Array:
+    """Mark the `most` highest values in each run between `starts`. Among equals, the earlier come first."""
+    keep = np.ones(len(values), bool)
+    _drop_lowest(starts.astype(np.int64), np.asarray(values, float), np.empty(min(most, len(values))), keep)
+    return keep
+
+
+@compiled
+def _drop_lowest(starts: Array, values: Array, heap: Array, keep: Array) -> None:
+    """`heap` is room for a run's highest values, of which the least is at its top."""
+    most = len(heap)
+    for run in range(len(starts) - 1):
+        if starts[run + 1] - starts[run] <= most:
+            continue
+        heap[:] = -np.inf
+        for value in values[starts[run] : starts[run + 1]]:
+            if value > heap[0]:
+                at, child = 0, 1
+                while child < most:
+                    child += child + 1 < most and heap[child + 1] < heap[child]
+                    if heap[child] >= value:
+                        break
+                    heap[at], at, child = heap[child], child, 2 * child + 1
+                heap[at] = value
+        least, equals = heap[0], 0
+        for value in heap:
+            equals += value == least
+        for k in range(np.uint64(starts[run]), np.uint64(starts[run + 1])):
+            equals -= values[k] == least
+            keep[k] = values[k] > least or (values[k] == least and equals >= 0)
+
+
+def stable_order(labels: Array) -> Array:
+    """Return the stable order of whole numbers from 0 to 2 ** 31. A plain sort is several times quicker at it."""
+    return np.sort(labels.astype(np.int64) << 32 | np.arange(len(labels))) & 2**32 - 1
 
 
 def entries(matrix: sparse.csr_array, rows: Array, columns: Array) -> Array:

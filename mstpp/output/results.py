@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ import pandas as pd
 
 from mstpp import __version__, analysis, graph
 from mstpp._core.arrays import Array
+from mstpp._core.progress import silent
 from mstpp.checks.shuffled_control import links
 from mstpp.events import Events
 from mstpp.events.dates import to_dates
@@ -69,19 +71,20 @@ def write_results(
     with stage("parents", "finding parents"):
         parents = fit.parents
     with stage("network", "finding ties and communities"):
-        ties, communities = analysis.ties(fit), graph.communities(fit, seed=seed)
+        ties, communities = analysis.ties(fit, progress=progress), graph.communities(fit, seed=seed)
         summary = describe_events(fit.events) | _describe_fit(fit) | _describe_network(fit, communities)
         if truth is not None:
             summary["truth"] = _scores(fit, ties, truth)
     with stage("write", "writing"):
         nodes = _node_table(fit, communities)
-        for name, table in (("edges", fit.edges), ("ties", ties), ("nodes", nodes), ("events", parents)):
-            write_csv(table, staging / f"{name}.csv")
+        tables = {"edges": fit.edges, "ties": ties, "nodes": nodes, "events": parents}
         if isinstance(fit, analysis.AttributedFit):
-            write_csv(fit.attribution, staging / "attribution.csv")
-            summary["attribution"] = describe_attribution(fit)
-        write_graphml(nodes, edges, staging / "network.graphml")
-        fit.save(staging / "fit.npz")
+            tables["attribution"], summary["attribution"] = fit.attribution, describe_attribution(fit)
+        writers = {f"{name}.csv": partial(write_csv, table) for name, table in tables.items()}
+        writers |= {"network.graphml": partial(write_graphml, nodes, edges), "fit.npz": partial(fit.save)}
+        for done, (name, write) in enumerate(writers.items()):
+            (progress or silent)("writing", done, len(writers))
+            write(staging / name)
     extra = dict(extra or {})
     warnings = [*fit.events.warnings, *fit.warnings, *_truncation(fit), *extra.pop("warnings", ())]
     summary |= describe_scales(fit, control)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mstpp._core.arrays import Array
+from mstpp._core.progress import Progress
 from mstpp.analysis.ties.meetings import meetings_at_places, meetings_in_time
 from mstpp.analysis.ties.places import Places, find_places, overlap
 from mstpp.analysis.ties.terms import (
@@ -59,18 +60,20 @@ class Evidence:
         return np.sum([weight * values[name] for name, weight in self.weights.items()], axis=0)
 
 
-def gather_evidence(events: Events, K: sparse.csr_array, sure: sparse.csr_array, place_size: float | None) -> Evidence:
+def gather_evidence(
+    events: Events, K: sparse.csr_array, sure: sparse.csr_array, place_size: float | None, progress: Progress
+) -> Evidence:
     """Work out every part. Only triggering depends on the model: on `K`, and on the pairs with a `sure` edge."""
     places: Places | None = None
     shared: Term = Stored(sparse.csr_array(K.shape))
     if events.xy is None:
         timing, own_share = find_timing(events, np.zeros(len(events), int)), 0.0
-        met = meetings_in_time(events, timing)
+        met = meetings_in_time(events, timing, progress)
     else:
         places = find_places(events.xy, place_size)
-        shared, own_share = overlap(events, events.xy, places)
+        shared, own_share = overlap(events, events.xy, places, progress)
         timing = find_timing(events, places.numberings[0])
-        met = meetings_at_places(events, places, timing)
+        met = meetings_at_places(events, places, timing, progress)
 
     contacts = strongest_in_rows(met.weight, CONTACTS)
     triggering, meet = _standard_root(without_loops(symmetrise(K, how="sum"))), _standard_root(met.weight)
@@ -80,7 +83,7 @@ def gather_evidence(events: Events, K: sparse.csr_array, sure: sparse.csr_array,
         "places": shared,
         "meet": Stored(meet),
         "two_step": _two_step(contacts, met.weight.sum(axis=1)),
-        "sociability": _sociability(met.close_weight),
+        "sociability": _sociability(met.company),
     }
     # Among people with haunts of their own, sharing one is telling. Where all nodes draw on one map, most
     # near visits are chance, which the fit has already allowed for. An edge that passed its test always has weight 1.
@@ -110,7 +113,6 @@ def _two_step(contacts: sparse.csr_array, totals: Array) -> Term:
     return scaled(term, 1 / size if size else 0.0)
 
 
-def _sociability(close_weight: sparse.csr_array) -> Term:
+def _sociability(company: Array) -> Term:
     """Return the sum of the two nodes' logarithms of how many others they meet."""
-    company = close_weight.sqrt().sum(axis=1)
     return NodeSum(np.log10(1 + company / (_SOCIABILITY_FLOOR * company.mean() or 1)))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mstpp._core.arrays import Array
+from mstpp._core.progress import Progress
 from mstpp.analysis.ties.evidence import Evidence
 from mstpp.analysis.ties.known import FOLDS, KnownTies, NetworkTerms
 from mstpp.analysis.ties.listing import candidates
@@ -80,6 +81,7 @@ def learn(
     per_node: int,
     overall: int,
     rng: np.random.Generator,
+    progress: Progress,
 ) -> Learnt:
     """Fit to an even sample of pairs, find the likely pairs with that model, and fit again with those in view.
 
@@ -95,7 +97,7 @@ def learn(
     rough = _fit(evidence, even, known, share)
 
     terms = own_terms | network.terms
-    a, b = candidates(terms, dict(zip(terms, rough.weights, strict=True)), known.size, per_node, overall)
+    a, b = candidates(terms, dict(zip(terms, rough.weights, strict=True)), known.size, per_node, overall, progress)
     unlisted = ~known.holds(a, b)
     a, b = np.append(known.a, a[unlisted]), np.append(known.b, b[unlisted])
     values, listed = describe(a, b), np.arange(len(a)) < len(known)

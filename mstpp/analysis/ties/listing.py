@@ -1,23 +1,32 @@
 """Find the pairs that score highest, without scoring every pair."""
 
 from collections.abc import Mapping
-from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 
 from mstpp._core.arrays import Array, batches
+from mstpp._core.machine import thread_map
+from mstpp._core.progress import Progress, silent
+from mstpp.analysis.ties.rows import Rows, weighted_sum
 from mstpp.analysis.ties.terms import BATCH, NodeSum, Term
-from mstpp.graph.matrices import rows_of
+from mstpp.graph.matrices import highest_in_runs, stable_order
 
 # Sketches are rough, so each node nominates this many times as many partners as it will keep.
 _SPARE = 2
 
 
 def candidates(
-    terms: Mapping[str, Term], weights: Mapping[str, float], size: int, per_node: int, overall: int
+    terms: Mapping[str, Term],
+    weights: Mapping[str, float],
+    size: int,
+    per_node: int,
+    overall: int,
+    progress: Progress = silent,
 ) -> tuple[Array, Array]:
-    """Return pairs ``a < b`` that should hold each node's `per_node` best and the `overall` best of all."""
+    """Return pairs ``a < b``, in order, that should hold each node's `per_node` best and the `overall` best of all."""
+    if size * (size - 1) // 2 <= overall:
+        a, b = np.triu_indices(size, 1)
+        return a, b
     node_score, paired = np.zeros(size), []
     for name, weight in weights.items():
         term = terms[name]
@@ -30,52 +39,72 @@ def candidates(
     row_sizes = sum((term.sketch_sizes for _, term in paired), np.full(size, len(popular)))
 
     nominated, best = [], _Best(2 * overall)
-    for run in batches(np.minimum(row_sizes, size), BATCH):
-        block = _placeholders(run.stop - run.start, popular, size)
-        for weight, term in paired:
-            block = block + weight * term.sketch(run)
-        a, b = rows_of(block) + run.start, block.indices
-        score = np.where(a == b, -np.inf, block.data + node_score[a] + node_score[b])
-        pair = np.minimum(a, b) * size + np.maximum(a, b)
-        nominated.append(pair[_best_of_each(block.indptr, score, _SPARE * per_node)])
-        best.offer(pair, score)
-    a, b = np.divmod(np.unique(np.concatenate([*nominated, best.items])), size)
+
+    def sketched(run: slice) -> tuple[Array, Array, Array]:
+        """Return the pairs that these nodes nominate, and those that may be among the best, with their scores."""
+        sketches = [_placeholders(run.stop - run.start, popular), *(term.sketch(run) for _, term in paired)]
+        starts, b, score = weighted_sum(sketches, [0.0, *(weight for weight, _ in paired)], size)
+        a = np.repeat(np.arange(run.start, run.stop, dtype=np.int32), np.diff(starts))
+        score += np.repeat(node_score[run], np.diff(starts))
+        score += node_score.take(b)
+        score[a == b] = -np.inf
+        own, high = np.flatnonzero(highest_in_runs(starts, score, _SPARE * per_node)), np.flatnonzero(score > best.bar)
+        return _numbered(a[own], b[own], size), _numbered(a[high], b[high], size), score[high]
+
+    runs = batches(row_sizes, BATCH)
+    for own, high, scores in thread_map(sketched, runs):
+        nominated.append(own)
+        best.offer(high, scores)
+        progress("searching for ties", len(nominated), len(runs))
+    pairs = np.sort(np.concatenate([*nominated, best.items()]))
+    a, b = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], size)
     return a[a != b], b[a != b]
 
 
 def shortlist(a: Array, b: Array, score: Array, per_node: int, overall: int) -> Array:
-    """Return the positions of each node's `per_node` best pairs and the `overall` best, in order of falling score."""
-    order = np.lexsort((b, a, -score))
+    """Return the positions of each node's `per_node` best pairs and the `overall` best, in order of falling score.
+
+    Pairs with equal scores stay in their order.
+    """
+    order = np.argsort(-score, kind="stable")
     ends = np.column_stack([a[order], b[order]]).ravel()
-    by_node = np.argsort(ends, kind="stable")
-    rank = np.empty(len(ends), int)
-    rank[by_node] = np.arange(len(ends)) - np.searchsorted(ends[by_node], ends[by_node])
+    counts, rank = np.bincount(ends), np.empty(len(ends), int)
+    rank[stable_order(ends)] = np.arange(len(ends)) - np.repeat(np.cumsum(counts) - counts, counts)
     return order[(np.minimum(rank[::2], rank[1::2]) < per_node) | (np.arange(len(order)) < overall)]
 
 
 class _Best:
-    """The `count` items with the highest scores of all that were offered."""
+    """The `count` items with the highest scores of all that were offered. A score must pass `bar` to be among them."""
 
     def __init__(self, count: int) -> None:
-        self.count, self.items, self._scores = count, np.empty(0, int), np.empty(0)
+        self.count, self.bar = count, -np.inf if count else np.inf
+        self._items, self._scores = [np.empty(0, int)], [np.empty(0)]
 
     def offer(self, items: Array, scores: Array) -> None:
-        better = scores > (self._scores.min(initial=np.inf) if len(self.items) == self.count else -np.inf)
-        items, scores = np.append(self.items, items[better]), np.append(self._scores, scores[better])
-        kept = _highest(scores, self.count)
-        self.items, self._scores = items[kept], scores[kept]
+        better = scores > self.bar
+        self._items.append(items[better])
+        self._scores.append(scores[better])
+        # Weeding only now and then keeps its cost in line with the items offered.
+        if sum(map(len, self._items)) > 2 * self.count:
+            self._weed()
+
+    def items(self) -> Array:
+        self._weed()
+        return self._items[0]
+
+    def _weed(self) -> None:
+        items, scores = np.concatenate(self._items), np.concatenate(self._scores)
+        if len(items) > self.count:
+            kept = np.argpartition(-scores, self.count)[: self.count]
+            items, scores, self.bar = items[kept], scores[kept], scores[kept].min()
+        self._items, self._scores = [items], [scores]
 
 
-def _placeholders(rows: int, columns: Array, size: int) -> sparse.csr_array:
-    """Return rows with an entry in each of `columns`. Its value is tiny, since a sum would drop a 0."""
-    tiny = np.full(rows * len(columns), np.finfo(float).tiny)
-    return sparse.csr_array((tiny, np.tile(columns, rows), np.arange(rows + 1) * len(columns)), (rows, size))
+def _numbered(a: Array, b: Array, size: int) -> Array:
+    return np.minimum(a, b).astype(np.int64) * size + np.maximum(a, b)
 
 
-def _highest(scores: Array, count: int) -> Array:
-    return np.arange(len(scores)) if len(scores) <= count else np.argpartition(-scores, count)[:count]
-
-
-def _best_of_each(starts: Array, scores: Array, count: int) -> Array:
-    """Return the positions of the `count` highest scores in each run between `starts`."""
-    return np.concatenate([start + _highest(scores[start:stop], count) for start, stop in pairwise(starts)])
+def _placeholders(rows: int, columns: Array) -> Rows:
+    """Return rows with an entry of 0 in each of `columns`."""
+    listed = np.tile(columns.astype(np.int32), rows)
+    return Rows(np.arange(rows + 1) * len(columns), listed, np.zeros(len(listed)))

@@ -1,12 +1,15 @@
 """What counts as one place, and how far two nodes frequent the same ones."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import pdist
 
 from mstpp._core.arrays import Array, spread
+from mstpp._core.machine import thread_map
+from mstpp._core.progress import Progress
 from mstpp.analysis.squares import cells, crowded_side, mostly_repeated
 from mstpp.analysis.ties.terms import Term, product, scaled, standardised, unit_scale
 from mstpp.events import Events
@@ -35,7 +38,7 @@ def find_places(xy: Array, side: float | None) -> Places:
     if side is None and mostly_repeated(xy):
         return Places((cells(xy, 0),), 0.0)
     side = side or crowded_side(xy, _EVENTS_PER_PLACE)
-    return Places(tuple(cells(xy, side, shift) for shift in _SHIFTS), side)
+    return Places(tuple(thread_map(partial(cells, xy, side), _SHIFTS)), side)
 
 
 def visits(events: Events, place: Array, part: slice = slice(None)) -> sparse.csr_array:
@@ -46,11 +49,15 @@ def visits(events: Events, place: Array, part: slice = slice(None)) -> sparse.cs
 
 def shared_places(events: Events, places: Places, a: Array, b: Array) -> Array:
     """Count the places that both nodes of each pair visited."""
-    visited = [visits(events, place).sign() for place in places.numberings]
-    return np.max([product(each, each).at(a, b) for each in visited], axis=0).astype(int)
+
+    def shared(place: Array) -> Array:
+        visited = visits(events, place).sign()
+        return product(visited, visited).at(a, b)
+
+    return np.max(list(thread_map(shared, places.numberings)), axis=0).astype(int)
 
 
-def overlap(events: Events, xy: Array, places: Places) -> tuple[Term, float]:
+def overlap(events: Events, xy: Array, places: Places, progress: Progress) -> tuple[Term, float]:
     """Return the `places` part of the score, and how far nodes have places of their own, from 0 to 1.
 
     At each scale, the overlap is the cosine between two nodes' ``sqrt(visits / visitors)``, with unit
@@ -58,15 +65,17 @@ def overlap(events: Events, xy: Array, places: Places) -> tuple[Term, float]:
     """
     place, half = places.numberings[0], len(events) // 2
     early, late = visits(events, place, slice(half)), visits(events, place, slice(half, None))
-    scales = [([visits(events, each) for each in places.numberings], _own_share(early, late))]
+    whole = early + late
+    scales = [([whole, *(visits(events, each) for each in places.numberings[1:])], _own_share(early, late))]
 
     position = np.column_stack([np.bincount(place, values) / np.bincount(place) for values in xy.T])
     for side in _coarser_sides(xy, places.side or 2 * events.resolution):
         merges = [_merging(cells(position, side, shift)) for shift in _SHIFTS]
-        scales.append(([(early + late) @ merge for merge in merges], _own_share(early @ merges[0], late @ merges[0])))
+        scales.append(([whole @ merge for merge in merges], _own_share(early @ merges[0], late @ merges[0])))
 
     profiles = []
-    for grids, share in scales:
+    for done, (grids, share) in enumerate(scales):
+        progress("comparing places", done, len(scales))
         profile = sparse.hstack([_profile(counts, _visitors(counts)) for counts in grids], format="csr")
         profiles.append(profile * np.sqrt(share * unit_scale(product(profile, profile))))
     profile = sparse.hstack(profiles, format="csr")

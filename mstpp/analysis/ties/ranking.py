@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from mstpp._core.arrays import Array, Seed
+from mstpp._core.progress import Progress, silent
 from mstpp.analysis.columns import named
 from mstpp.analysis.ties.evidence import Evidence, gather_evidence
 from mstpp.analysis.ties.known import read_known
@@ -38,6 +39,7 @@ def ties(
     per_node: int | None = None,
     place_size: float | None = None,
     seed: Seed = 0,
+    progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Return unordered pairs of nodes, likeliest tie first, with the evidence for each.
 
@@ -60,6 +62,8 @@ def ties(
         events repeat one, and otherwise a square that holds about ten events.
     seed : int
         For the samples of pairs and the folds, with known ties.
+    progress : callable, optional
+        Called with the stage's name, the steps done, and their total.
 
     Returns
     -------
@@ -74,14 +78,18 @@ def ties(
         `auc`, with `auc_error`, `auc_without_known` and `beats_chance`.
     """
     _check_settings(known, known_share, per_node, place_size)
+    progress = progress or silent
     # A guessed node must not count as a visit or a meeting.
     events = fit.events.select(~guessed(fit))
     most, overall = (_LISTED_PER_NODE, _LISTED_OVERALL) if per_node is None else (per_node, 0)
     given = None if known is None else read_known(known, events.nodes)
-    evidence = gather_evidence(events, fit.K, _sure_either_way(fit), place_size)
+    evidence = gather_evidence(events, fit.K, _sure_either_way(fit), place_size, progress)
     if given is None:
-        a, b = candidates(evidence.parts, evidence.weights, len(events.nodes), most, overall)
-        parts = {name: term.at(a, b) for name, term in evidence.parts.items()}
+        a, b = candidates(evidence.parts, evidence.weights, len(events.nodes), most, overall, progress)
+        parts: dict[str, Array] = {}
+        for name, term in evidence.parts.items():
+            progress("scoring ties", len(parts), len(evidence.parts))
+            parts[name] = term.at(a, b)
         score = evidence.score(parts)
         rows = shortlist(a, b, score, most, overall)
         table = _table(events, evidence, a, b, score, parts, rows[score[rows] > 0])
@@ -89,7 +97,7 @@ def ties(
         return table
 
     share = settle_share(known_share, given)
-    learnt = learn(events, evidence, given, share, most, overall, np.random.default_rng(seed))
+    learnt = learn(events, evidence, given, share, most, overall, np.random.default_rng(seed), progress)
     # The known ties come first, and take no node's places in the list.
     count, a, b = len(given), learnt.a, learnt.b
     rows = np.append(

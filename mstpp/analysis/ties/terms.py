@@ -14,14 +14,18 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from mstpp._core.arrays import Array, batches, largest, runs
-from mstpp.graph.matrices import entries, rows_of, strongest_in_rows
+from mstpp._core.machine import thread_map
+from mstpp.analysis.ties.rows import Rows, inner_products, multiplied
+from mstpp.graph.matrices import entries, keep_entries, rows_of, stable_order, strongest_in_rows
 
-# The most numbers that one step holds, and that are laid out to look up. They bound memory, and change no answer.
-BATCH, _SCRATCH = 2_000_000, 16_000_000
+# The most numbers that one step holds. It bounds memory, and changes no answer.
+BATCH = 1_000_000
 # Up to this many nodes, a product is worked out whole and stored.
 FEW_NODES = 1500
-# The most multiplications for all of one product's sketches: a second or two.
+# The most multiplications for all of one product's sketches.
 SKETCH_BUDGET = 200_000_000
+# Enough work to be worth handing to a thread.
+_MULTIPLICATIONS_AT_ONCE = 10_000_000
 # Means and variances over all pairs are taken from this many rows.
 _SAMPLED_ROWS = 256
 
@@ -49,8 +53,8 @@ class Stored:
     def at(self, a: Array, b: Array) -> Array:
         return self.transform(entries(self.matrix, a, b))
 
-    def rows(self, chosen: Array | slice) -> sparse.csr_array:
-        return transformed(self.matrix[chosen], self.transform)
+    def rows(self, chosen: Array | slice) -> Rows:
+        return _transformed(Rows.of(self.matrix[chosen]), self.transform)
 
     sketch = rows
 
@@ -68,29 +72,27 @@ class Product:
     right: sparse.csr_array
     transform: Transform = np.positive
 
-    def __post_init__(self) -> None:
-        # SciPy keeps the 64-bit indices that it was given, and they slow every product.
-        for matrix in (self.left, self.right):
-            matrix.indices, matrix.indptr = sparse.safely_cast_index_arrays(matrix)
-
     def at(self, a: Array, b: Array) -> Array:
         # A pair costs the entries of b, so b is made the emptier node.
-        (size, width), fullness = self.right.shape, np.diff(self.right.indptr)
+        fullness = np.diff(self.right.indptr)
         swap = fullness[a] < fullness[b]
         a, b = np.where(swap, b, a), np.where(swap, a, b)
-        height = min(size, max(1, _SCRATCH // width))
-        order, values, scratch = np.argsort(a), np.empty(len(a)), np.zeros(height * width)
-        first_pair = np.searchsorted(a[order], np.arange(size + 1))
-        for run in runs(size, height):
-            pairs = order[first_pair[run.start] : first_pair[run.stop]]
-            values[pairs] = _inner_products(self.left[run], a[pairs] - run.start, self.right, b[pairs], scratch)
+        order, values, factors = stable_order(a), np.empty(len(a)), (Rows.of(self.left), Rows.of(self.right))
+        pieces = [order[run] for run in batches(fullness[b[order]], _MULTIPLICATIONS_AT_ONCE)]
+        found = thread_map(lambda pairs: inner_products(*factors, self.right.shape[1], a[pairs], b[pairs]), pieces)
+        for pairs, products in zip(pieces, found, strict=True):
+            values[pairs] = products
         return self.transform(values)
 
-    def rows(self, chosen: Array | slice) -> sparse.csr_array:
-        return transformed(self.left[chosen] @ self._columns, self.transform)
+    def rows(self, chosen: Array | slice) -> Rows:
+        return self._times(chosen, Rows.of(self._columns))
 
-    def sketch(self, chosen: slice) -> sparse.csr_array:
-        return transformed(self.left[chosen] @ self._thinned_columns, self.transform)
+    def sketch(self, chosen: slice) -> Rows:
+        return self._times(chosen, self._thinned_columns)
+
+    def _times(self, chosen: Array | slice, columns: Rows) -> Rows:
+        found = multiplied(Rows.of(self.left[chosen]), columns, self.right.shape[0])
+        return _transformed(found, self.transform)
 
     @property
     def sketch_sizes(self) -> Array:
@@ -102,12 +104,12 @@ class Product:
         return sparse.csr_array(self.right.T)
 
     @cached_property
-    def _thinned_columns(self) -> sparse.csr_array:
+    def _thinned_columns(self) -> Rows:
         """The columns, where the busiest keep only the nodes that they matter most to, within the budget."""
         on_left = np.bincount(self.left.indices, minlength=self.left.shape[1])
         on_right = np.diff(self._columns.indptr)
         most = largest(lambda k: bool(on_left @ np.minimum(on_right, k) <= SKETCH_BUDGET), 2, self.right.shape[0])
-        return strongest_in_rows(self._columns, most)
+        return Rows.of(strongest_in_rows(self._columns, most))
 
 
 Term: TypeAlias = NodeSum | Stored | Product
@@ -119,18 +121,18 @@ def product(left: sparse.csr_array, right: sparse.csr_array, transform: Transfor
     if size > FEW_NODES:
         return Product(left, right, transform)
     # Dense arithmetic is quicker for the columns that over a tenth of the nodes have.
-    left, right = sparse.csr_array(left.T), sparse.csr_array(right.T)
-    busy = np.minimum(np.diff(left.indptr), np.diff(right.indptr)) > size / 10
-    whole, busy_columns = (left[~busy].T @ right[~busy]).toarray(), np.flatnonzero(busy)
+    on_left, on_right = (np.bincount(matrix.indices, minlength=left.shape[1]) for matrix in (left, right))
+    busy, columns = np.minimum(on_left, on_right) > size / 10, sparse.csr_array(right.T)
+    whole = (keep_entries(left, ~busy[left.indices]) @ columns).toarray()
+    left_columns, busy_columns = columns if left is right else sparse.csr_array(left.T), np.flatnonzero(busy)
     with threadpool_limits(1, "blas"):
         for run in runs(len(busy_columns), max(1, BATCH // size)):
-            whole += left[busy_columns[run]].toarray().T @ right[busy_columns[run]].toarray()
+            whole += left_columns[busy_columns[run]].toarray().T @ columns[busy_columns[run]].toarray()
     return Stored(sparse.csr_array(whole), transform)
 
 
-def transformed(matrix: sparse.csr_array, transform: Transform) -> sparse.csr_array:
-    """Return the matrix with `transform` applied to its stored entries."""
-    return sparse.csr_array((transform(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+def _transformed(rows: Rows, transform: Transform) -> Rows:
+    return rows._replace(values=transform(rows.values))
 
 
 def fourth_root(values: Array) -> Array:
@@ -152,7 +154,7 @@ def moments(term: Term) -> tuple[float, float]:
         return 2 * term.values.mean(), np.sqrt(2) * term.values.std()
     if isinstance(term, Stored):
         sample = np.arange(size := term.matrix.shape[0])
-        pieces = [sample]
+        pieces = [sample[run] for run in batches(term.sketch_sizes, BATCH)]
     else:
         # The middle rows of equal strata, from the emptiest to the fullest, vary less than a random sample.
         size = term.left.shape[0]
@@ -160,11 +162,13 @@ def moments(term: Term) -> tuple[float, float]:
         by_fullness = np.lexsort((term.left.sum(axis=1), np.diff(term.left.indptr)))
         sample = by_fullness[(2 * np.arange(count) + 1) * size // (2 * count)]
         pieces = [sample[run] for run in runs(count, max(1, BATCH // size))]
-    sums = np.zeros(2)
-    for chosen in pieces:
+
+    def sums_of(chosen: Array) -> tuple[float, float]:
         block = term.rows(chosen)
-        values = block.data[chosen[rows_of(block)] != block.indices]
-        sums += values.sum(), values @ values
+        values = block.values[np.repeat(chosen, np.diff(block.starts)) != block.columns]
+        return values.sum(), np.square(values).sum()
+
+    sums = np.sum(list(thread_map(sums_of, pieces)), axis=0)
     mean, square = sums / max(len(sample) * (size - 1), 1)
     return mean, np.sqrt(max(square - mean**2, 0))
 
@@ -181,20 +185,6 @@ def standardised(term: Term) -> Term:
     return scaled(term, unit_scale(term))
 
 
-def _multiplications(left: sparse.csr_array, columns: sparse.csr_array) -> Array:
+def _multiplications(left: sparse.csr_array, columns: Rows) -> Array:
     """Return the work for each row of ``left @ columns``."""
-    return np.bincount(rows_of(left), np.diff(columns.indptr)[left.indices], left.shape[0])
-
-
-def _inner_products(left: sparse.csr_array, a: Array, right: sparse.csr_array, b: Array, scratch: Array) -> Array:
-    """Return each ``left[a] . right[b]``. `scratch` is zeros with room for `left`, and is zeros again afterwards."""
-    width, values = left.shape[1], np.empty(len(a))
-    filled = rows_of(left) * width + left.indices
-    scratch[filled] = left.data
-    for run in batches(right.indptr[b + 1] - right.indptr[b], BATCH):
-        # Shift each pair's row of `right` to lie over its own row of `left`, so that one product serves all.
-        rows = right[b[run]]
-        shifted = rows.indices + np.repeat((a[run] * width).astype(np.int32), np.diff(rows.indptr))
-        values[run] = sparse.csr_array((rows.data, shifted, rows.indptr), (rows.shape[0], len(scratch))) @ scratch
-    scratch[filled] = 0
-    return values
+    return np.bincount(rows_of(left), np.diff(columns.starts)[left.indices], left.shape[0])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from mstpp._core.arrays import Array, spread
 from mstpp.events import Events
+from mstpp.graph.matrices import stable_order
 
 # Windows are tried by halving the longest this often, which reaches from days to seconds.
 _HALVINGS = 16
@@ -22,9 +23,10 @@ class Timing:
     typical_gap: float
     tick: float
 
-    def is_meeting(self, gap: Array) -> Array:
-        # Half a tick keeps a gap of exactly one window out, however it was rounded.
-        return gap < self.window - self.tick / 2
+    @property
+    def longest_gap(self) -> float:
+        """A meeting's gap is below this. Half a tick keeps a gap of exactly one window out, however it was rounded."""
+        return self.window - self.tick / 2
 
 
 def find_timing(events: Events, place: Array) -> Timing:
@@ -57,7 +59,7 @@ def find_timing(events: Events, place: Array) -> Timing:
 
 def _median_own_gap(events: Events) -> float:
     """Return the median time between one node's successive events; or anyone's, if no node has two times."""
-    order = np.argsort(events.node, kind="stable")
+    order = stable_order(events.node)
     own = np.diff(events.t[order])[np.diff(events.node[order]) == 0]
     for gaps in (own, np.diff(events.t)):
         if (gaps > 0).any():
@@ -70,5 +72,8 @@ def _neighbours(events: Events, group: Array, sample: Array, reach: Array) -> Ar
     # The groups lie one after another on one line of time, too far apart to reach each other.
     t = events.t - events.t[0]
     line = group * (t[-1] + 2 * reach[-1]) + t
-    centres, line = line[sample], np.sort(line)
-    return np.array([np.searchsorted(line, centres + r, "right") - np.searchsorted(line, centres - r) for r in reach])
+    order = np.argsort(line[sample])
+    centres, line, counts = line[sample][order], np.sort(line), np.empty((len(reach), len(sample)), int)
+    # Searches in order find the line still in the cache.
+    counts[:, order] = [np.searchsorted(line, centres + r, "right") - np.searchsorted(line, centres - r) for r in reach]
+    return counts

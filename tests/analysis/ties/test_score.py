@@ -7,11 +7,14 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 from mstpp import analysis, graph
 from tests.analysis.ties.towns import fit_of, town
 
-terms, meetings, timing = (import_module(f"mstpp.analysis.ties.{name}") for name in ("terms", "meetings", "timing"))
+terms, encounters, listing, timing = (
+    import_module(f"mstpp.analysis.ties.{name}") for name in ("terms", "encounters", "listing", "timing")
+)
 
 
 def visits(node, xy, K=None, sure=()):
@@ -144,9 +147,9 @@ def test_the_way_for_many_nodes_gives_the_same_table(monkeypatch):
     t, xy, node, friends = town(60)
     fit = fit_of(t, xy, node)
     tables = [analysis.ties(fit), analysis.ties(fit, known=friends[::3])]
-    for name, value in {"FEW_NODES": 0, "BATCH": 500, "_SCRATCH": 5000}.items():
+    for name, value in {"FEW_NODES": 0, "BATCH": 500, "_MULTIPLICATIONS_AT_ONCE": 5000}.items():
         monkeypatch.setattr(terms, name, value)
-    monkeypatch.setattr(meetings, "BATCH", 500)
+    monkeypatch.setattr(encounters, "BATCH", 500)
     pd.testing.assert_frame_equal(analysis.ties(fit), tables[0])
     assert np.allclose(analysis.ties(fit, known=friends[::3]).score, tables[1].score, rtol=0.01)
 
@@ -161,7 +164,7 @@ def test_per_node_lists_each_nodes_best():
 def test_a_shortage_of_pairs_drops_long_gaps_and_no_meeting(monkeypatch):
     fit = fit_of(*town(60)[:3])
     whole = analysis.ties(fit).sort_values(["a", "b"], ignore_index=True)
-    monkeypatch.setattr(meetings, "MOST_PAIRS", 100)
+    monkeypatch.setattr(encounters, "MOST_PAIRS", 100)
     short = analysis.ties(fit).sort_values(["a", "b"], ignore_index=True)
     assert short.meetings.equals(whole.meetings)
     assert ((short.meet > 0) == (whole.meetings > 0)).all() and (whole.meet > 0).sum() > 2 * (short.meet > 0).sum()
@@ -180,3 +183,30 @@ def test_many_nodes_and_a_venue_that_all_visit(monkeypatch):
     assert peak < 8 * people**2 / 3
     assert len(table) <= 3 * people
     assert (table.a[: people // 2] // 2 == table.b[: people // 2] // 2).mean() > 0.99
+
+
+@pytest.mark.parametrize("few_nodes", [0, 1500])
+def test_the_search_finds_the_best_pairs_of_all_and_of_each_node(few_nodes, monkeypatch):
+    monkeypatch.setattr(terms, "FEW_NODES", few_nodes)
+    monkeypatch.setattr(listing, "BATCH", 300)
+    rng = np.random.default_rng(0)
+    profile, own = rng.random((80, 30)) * (rng.random((80, 30)) < 0.1), rng.random(80) / 10
+    shared = sparse.csr_array(profile)
+    parts = {"shared": terms.product(shared, shared, np.sqrt), "own": terms.NodeSum(own)}
+    score = 2 * np.sqrt(profile @ profile.T) + own + own[:, None] - 100 * np.eye(80)
+    found = set(zip(*listing.candidates(parts, {"shared": 2.0, "own": 1.0}, 80, 2, 200), strict=True))
+    best = {tuple(sorted(divmod(k, 80))) for k in np.argsort(-score, axis=None)[:400]}
+    best |= {tuple(sorted((a, b))) for a in range(80) for b in np.argsort(-score[a])[:2]}
+    assert best <= found and len(found) < 400
+
+
+def test_each_stage_reports_progress_against_a_total():
+    calls = []
+    analysis.ties(fit_of(*town(60)[:3]), per_node=3, progress=lambda *call: calls.append(call))
+    assert {stage for stage, *_ in calls} == {
+        "comparing places",
+        "finding meetings",
+        "searching for ties",
+        "scoring ties",
+    }
+    assert all(0 <= done <= total for _, done, total in calls)
