@@ -1,5 +1,7 @@
 """Find communities, and compare two groupings."""
 
+import random
+import threading
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -18,6 +20,8 @@ _MOST_EDGES = 200_000
 _FEWEST_NEIGHBOURS = 5
 _MOST_GROUPS = 64
 _PATIENCE = 3
+# igraph has one generator of random numbers for the whole process.
+_GENERATOR = threading.Lock()
 
 
 def communities(
@@ -75,17 +79,18 @@ def communities(
 
 
 def _leiden(matrix: sparse.csr_array, groups: int | None, restarts: int, rng: np.random.Generator) -> Array:
-    import leidenalg
+    import igraph
 
     graph = to_igraph(matrix, directed=False)
 
     def at(resolution: float) -> Array:
-        kind = leidenalg.RBConfigurationVertexPartition
-        runs = (
-            leidenalg.find_partition(graph, kind, weights="weight", resolution_parameter=resolution, seed=int(seed))
-            for seed in rng.integers(2**31, size=restarts)
-        )
-        return np.array(max(runs, key=lambda run: run.quality()).membership)
+        with _GENERATOR:
+            igraph.set_random_number_generator(random.Random(int(rng.integers(2**31))))
+            try:
+                runs = [graph.community_leiden("modularity", "weight", resolution) for _ in range(restarts)]
+            finally:
+                igraph.set_random_number_generator(random)
+        return np.array(max(runs, key=lambda run: graph.modularity(run.membership, "weight", resolution)).membership)
 
     found = at(1.0)
     if groups is None:
