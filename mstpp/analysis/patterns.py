@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, stats
+from scipy import sparse
 
 from mstpp._core.arrays import Array, Seed
 from mstpp.analysis.attribution.imputation import reattribute
@@ -177,7 +177,7 @@ def _blocks(fit: "Fit") -> Array:
     pending, count = [np.arange(len(events))], 0
     while pending:
         members = pending.pop()
-        sides = 2 * stats.iqr(points[members], axis=0)
+        sides = 2 * np.ptp(np.quantile(points[members], [0.25, 0.75], axis=0), axis=0)
         along = points[members, sides.argmax()]
         low = along <= np.median(along)
         if sides.max() >= 2 * _REACHES_IN_BLOCK and len(members) >= 2 * _FEWEST_IN_BLOCK and not low.all():

@@ -8,7 +8,6 @@ allow, both come from the errors of forecasting each stretch from those before i
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from mstpp._core.arrays import Array
 from mstpp.backgrounds.base import counts_between
@@ -59,6 +58,8 @@ def outlook(process: Process, p_background: Array, horizon: float) -> Outlook:
 
 def _follow(counts: Array, cycle: Array, half_life: float) -> tuple[float, float, float]:
     """Return the last level, the relative variance of its errors beyond Poisson's, and their deviance."""
+    from scipy.signal import lfilter  # It is slow to load, and only forecasts need it.
+
     decay = 0.5 ** (1 / half_life)
     total, exposure = (lfilter([1], [1, -decay], values) for values in (counts, cycle))
     level = (total + 0.5) / exposure

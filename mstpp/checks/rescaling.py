@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import kolmogorov
 
 from mstpp._core.arrays import Array, Seed
+from mstpp._core.machine import thread_map
 from mstpp.checks.rates import Triggered
 from mstpp.errors import InputError
 from mstpp.events import Events
@@ -78,9 +79,8 @@ def rescale(process: Process, nodes: Sequence[Hashable] | None, seed: Seed) -> T
         np.repeat(chosen, sizes + 1), np.concatenate([np.append(plain[m], end) for m in members])
     )
     last = end - events.clock.tick / 2 * events.clock.lattice
-    clock = clock + np.concatenate(
-        [triggered.until(v, np.append(centred[m], last)) for v, m in zip(chosen, members, strict=True)]
-    )
+    by_node = thread_map(lambda k: triggered.until(chosen[k], np.append(centred[members[k]], last)), range(len(chosen)))
+    clock = clock + np.concatenate(list(by_node))
     ends = np.cumsum(sizes + 1) - 1
     expected = clock[ends]
     # Laid end to end, the nodes make one Poisson process. Dropping their unfinished gaps would favour short ones.

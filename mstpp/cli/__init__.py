@@ -1,5 +1,7 @@
 """The ``mstpp`` command. Each module here is one thin command over the public API, and imports it late."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -29,6 +31,7 @@ _COMMANDS = (
     "unreported",
 )
 _BAD_INPUT, _INTERRUPTED = 2, 130
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -36,6 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     terminal.begin(sys.argv[1:] if arguments is None else arguments)
     if arguments is None:
         _cache_compilations()
+        _collect_less()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = terminal.show_warning
@@ -71,6 +75,12 @@ def _root(
     ] = False,
 ) -> None:
     """Find the network hidden in events, with multivariate spatiotemporal Hawkes processes."""
+
+
+def _collect_less() -> None:
+    """Spare the garbage collector most of its passes over the libraries' objects, which live until the process ends."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def _cache_compilations() -> None:

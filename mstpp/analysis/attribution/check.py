@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import stats
 from scipy.spatial import KDTree
 
 from mstpp._core.arrays import Array
@@ -52,6 +51,8 @@ def hidden_check(
 
 def right_by_place(events: Events, hidden: Array, truth: Array) -> float | None:
     """Return the share of `hidden` events that a vote of the nearest known ones names rightly, at its best size."""
+    from scipy import stats  # It is slow to load, and only this check needs it.
+
     if events.xy is None:
         return None
     known = events.node >= 0
