@@ -5,6 +5,7 @@ import math
 import os
 import re
 import sys
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,12 +13,14 @@ from functools import cache
 from typing import Any, TypeVar
 
 import psutil
+from threadpoolctl import threadpool_limits
 
 from mstpp._core.quotas import core_quotas, memory_quotas
 from mstpp.errors import InputError, check_positive
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Shared = TypeVar("Shared")
 
 _DEFAULT_SHARE = 0.5
 
@@ -58,6 +61,29 @@ def spread_map(
     if client is None:
         return thread_map(function, items, at_once=at_once)
     return (future.result() for future in client.map(function, list(items), pure=False))
+
+
+def shared_map(
+    function: Callable[[Shared, Item], Result], shared: Shared, items: Iterable[Item], client: Any = None
+) -> Iterator[Result]:
+    """Yield ``function(shared, item)`` as `spread_map` would. Each worker is sent what is `shared` only once."""
+    if client is None:
+        return thread_map(lambda item: function(shared, item), items)
+    with warnings.catch_warnings():
+        # The scheduler must hold it, however large, to make good the loss of a worker.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        held = client.submit(_itself, shared, pure=False)
+    futures = [client.submit(_on_one_thread, function, held, item, pure=False) for item in items]
+    return (future.result() for future in futures)
+
+
+def _itself(value: Shared) -> Shared:
+    return value
+
+
+def _on_one_thread(function: Callable[[Shared, Item], Result], shared: Shared, item: Item) -> Result:
+    with threadpool_limits(1):
+        return function(shared, item)
 
 
 def memory_budget(setting: float | str | None) -> int:

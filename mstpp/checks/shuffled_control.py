@@ -13,8 +13,8 @@ from mstpp.events.shuffling import retimed, shuffled
 from mstpp.fitting.result import Fit
 from mstpp.pairs.folding import rhythm_length
 
-# The control takes this share of the events, or that many if it is more.
-_SHARE, _FEWEST_EVENTS = 0.1, 2000
+# The control takes this share of the events, but no fewer and no more than so many.
+_SHARE, _FEWEST_EVENTS, _MOST_EVENTS = 0.1, 2000, 40_000
 _LEVEL = 0.05
 
 
@@ -25,7 +25,7 @@ def control(fit: Fit, seed: int = 0, **running: Any) -> Fit:
     places, and moved by its own number of whole weeks. Without places it is the latest events, and each moves to the
     same moment of a random week.
     """
-    events, size = replace(fit.events, table=None), max(int(_SHARE * len(fit.events)), _FEWEST_EVENTS)
+    events, size = replace(fit.events, table=None), int(np.clip(_SHARE * len(fit.events), _FEWEST_EVENTS, _MOST_EVENTS))
     rng = np.random.default_rng(seed)
     if fit.space is None:
         events = _in_random_weeks(_latest(events, size), rng)

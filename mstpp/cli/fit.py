@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from mstpp._core.progress import Progress
 from mstpp.cli import terminal
 from mstpp.cli.cluster import Scheduler, connect
 from mstpp.cli.groups import GROUP_FILES, show_groups, write_groups
@@ -119,7 +120,7 @@ def command(
         if control:
             progress("running the control", 0, None)
             began = perf_counter()
-            shuffled = checks.control(fit, seed, memory=budget).assessed()
+            shuffled = checks.control(fit, seed, memory=budget, progress=_of_the_control(progress)).assessed()
             seconds["control"] = perf_counter() - began
         line = terminal.command_line()
         extra: dict[str, Any] = {"model": model.value, "background": background.value}
@@ -130,7 +131,7 @@ def command(
                 write_csv(topic_table, staging / "topics.csv")
             summary = write_results(
                 fit, staging, command=line, extra=extra, seconds=seconds, truth=true_edges, control=shuffled, seed=seed,
-                progress=progress,
+                client=client, progress=progress,
             )  # fmt: skip
     for left in out.glob(f"{_CHECKPOINT}*"):
         left.unlink()
@@ -139,6 +140,10 @@ def command(
     if groups is not None:
         show_groups(groups)
     terminal.say(f"\nWrote {out}. Open {out / 'report.html'} in a browser.")
+
+
+def _of_the_control(progress: Progress) -> Progress:
+    return lambda stage, done, total: progress("running the control", done, total)
 
 
 def _check_together(

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Protocol, Self, runtime_checkable
+from typing import TYPE_CHECKING, Any, Literal, Protocol, Self, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from scipy import sparse
 
 from mstpp._core.arrays import Array, spectral_radius
 from mstpp._core.machine import memory_budget
+from mstpp._core.progress import Progress, silent
 from mstpp._core.records import UNSAVED, Record
 from mstpp.backgrounds.base import FittedBackground
 from mstpp.errors import InputError
@@ -230,9 +231,11 @@ class Fit(Record):
     @cached_property
     def P(self) -> sparse.csc_array:
         """``P[i, j]`` is the probability that event i triggered event j, and ``P[j, j]`` that j is background."""
-        if self.stored_P is not None:
-            return self.stored_P
-        return parent_probabilities(self.process, self.intensities, self.max_parents, memory_budget(self.memory))
+        return self._found_P(None, silent) if self.stored_P is None else self.stored_P
+
+    def _found_P(self, client: Any, progress: Progress) -> sparse.csc_array:
+        budget = memory_budget(self.memory)
+        return parent_probabilities(self.process, self.intensities, self.max_parents, budget, client, progress)
 
     @cached_property
     def p_left_out(self) -> Array:
@@ -266,10 +269,25 @@ class Fit(Record):
 
     @cached_property
     def _assessment(self) -> Assessment:
+        return self._assess(None, silent)
+
+    def _assess(self, client: Any, progress: Progress) -> Assessment:
         controlled, learnt = getattr(self.model, "controlled", False), self.model is not None
         known = self.known_design
-        design = known if known is not None and known.serves(self.process) else Design(self.process)
-        return assess_edges(self.process, design, self.background_at_events, self.edge_prior, controlled, learnt)
+        design = known if known is not None and known.serves(self.process) else Design(self.process, self.memory)
+        given = self.process, design, self.background_at_events, self.edge_prior
+        assessment = assess_edges(*given, controlled, learnt, client, progress)
+        design.forget()
+        return assessment
+
+    def compute(self, *names: Literal["edges", "P"], client: Any = None, progress: Progress | None = None) -> None:
+        """Work out `edges` or `P` now and not on first use, with a Dask `client` and `progress` as in `Hawkes.fit`."""
+        # This is where `cached_property` keeps its values.
+        known, progress = vars(self), progress or silent
+        if "edges" in names and self.stored_edges is None and "_assessment" not in known:
+            known["_assessment"] = self._assess(client, progress)
+        if "P" in names and self.stored_P is None and "P" not in known:
+            known["P"] = self._found_P(client, progress)
 
     def assessed(self, only_if_done: bool = False) -> Self:
         """Return the fit with its tests stored, so that no copy of it runs them again."""

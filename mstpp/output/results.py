@@ -47,6 +47,7 @@ def write_results(
     truth: pd.DataFrame | None = None,
     control: "Fit | None" = None,
     seed: int = 0,
+    client: Any = None,
     progress: Callable[[str, int, int | None], None] | None = None,
 ) -> dict[str, Any]:
     """Write `RESULT_FILES` in `staging`, and return the summary.
@@ -67,8 +68,10 @@ def write_results(
         times[key] = perf_counter() - began
 
     with stage("edge_tests", "testing edges"):
+        fit.compute("edges", client=client, progress=progress)
         edges = fit.edge_arrays
     with stage("parents", "finding parents"):
+        fit.compute("P", client=client, progress=progress)
         parents = fit.parents
     with stage("network", "finding ties and communities"):
         ties, communities = analysis.ties(fit, progress=progress), graph.communities(fit, seed=seed)

@@ -64,13 +64,13 @@ class Layout:
 
 @dataclass(frozen=True)
 class TimeSlice:
-    """Events whose children are those from `first` on; the earlier ones are only parents."""
+    """Events, of which those at the positions `children` have their pairs found. The others are only parents."""
 
     t: Array
     xy: Array | None
     node: Array
     classes: Array
-    first: int
+    children: Array
 
 
 @dataclass(frozen=True)
@@ -120,11 +120,11 @@ class Shard:
 
 def build_shard(part: TimeSlice, layout: Layout, on_disk: bool) -> Shard:
     """Find and pack the pairs of `part`, in memory or in a temporary file."""
-    node = part.node[part.first :]
+    node = part.node[part.children]
     order = np.argsort(node.astype(np.min_scalar_type(layout.nodes)), kind="stable").astype(np.int32)
-    t, node = part.t[part.first :][order], node[order]
-    xy = None if part.xy is None else part.xy[part.first :][order]
-    search = layout.support.search_among(part.t, part.xy, layout.projection, part.t[part.first])
+    t, node = part.t[part.children[order]], node[order]
+    xy = None if part.xy is None else part.xy[part.children[order]]
+    search = layout.support.search_among(part.t, part.xy, layout.projection, part.t[part.children[0]])
     margins = layout.kernels[0].parts[0].margins
     binners = [None if margin.bin_edges is None else Binner(margin.bin_edges) for margin in margins]
     found = [_describe(pairs, part, node, xy, layout, binners) for pairs in search.pairs(t, xy)]

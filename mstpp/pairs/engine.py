@@ -71,16 +71,24 @@ class Engine(ABC):
 class PairEngine(Engine):
     """The pairs of all events, held by this process or by the workers of a Dask `client`.
 
-    With `both_ways`, the reverse of every edge is listed too.
+    With `both_ways`, the reverse of every edge is listed too. With `watched`, only the events at those rising
+    positions count as children, and backgrounds and intensities follow them.
     """
 
     narrows = True
 
     def __init__(
-        self, events: Events, layout: Layout, budget: int, client: Any = None, both_ways: bool = False
+        self,
+        events: Events,
+        layout: Layout,
+        budget: int,
+        client: Any = None,
+        both_ways: bool = False,
+        watched: Array | None = None,
     ) -> None:
         self._client = client
-        expected, self._bounds = _plan(events, layout)
+        children = np.arange(len(events)) if watched is None else watched
+        expected, self._bounds = _plan(events, children, layout)
         room: float = budget - _BYTES_AT_REST - _BYTES_PER_EVENT * len(events)
         room -= _BYTES_PER_EDGE * min(layout.nodes**2, expected)
         if client is None:
@@ -88,7 +96,8 @@ class PairEngine(Engine):
         in_memory = 1.0 if client else max(room, budget / 10) / (expected * layout.bytes_per_pair + 1)
         count = len(self._bounds) - 1
         jobs = [
-            (_slice(events, layout, *self._bounds[k : k + 2]), layout, k >= in_memory * count) for k in range(count)
+            (_slice(events, layout, part), layout, k >= in_memory * count)
+            for k, part in enumerate(np.split(children, self._bounds[1:-1]))
         ]
         self._shards = self._keep(build_shard, jobs)
         keys, paired, pairs = zip(*self._run(_contents, [(shard,) for shard in self._shards]), strict=True)
@@ -149,23 +158,23 @@ def _contents(shard: Shard) -> tuple[Array, Array, int]:
     return shard.keys.astype(np.int64), shard.paired, shard.pairs
 
 
-def _plan(events: Events, layout: Layout) -> tuple[float, Array]:
+def _plan(events: Events, children: Array, layout: Layout) -> tuple[float, Array]:
     """Return the expected number of pairs, and the bounds of slices that hold about equal shares of them."""
     search = layout.support.search(events)
-    pairs, n = search.estimate(), len(events)
+    pairs, n = search.estimate() * len(children) / len(events), len(children)
     work = pairs + 8 * n
     count = 1 if work < 50_000 else 2 * int(np.ceil(max(min(work / 1e6, 4), work / _PAIRS_PER_SHARD / 2)))
     sample, xy = spread(n, 20_000), None if layout.support.max_distance is None else events.xy
-    cost = np.cumsum(search.candidates(events.t[sample], None if xy is None else xy[sample]) + 24)
+    cost = np.cumsum(search.candidates(events.t[children[sample]], None if xy is None else xy[children[sample]]) + 24)
     bounds = sample[np.searchsorted(cost, cost[-1] * np.arange(min(count, n)) / min(count, n))]
     return pairs, np.unique(np.append(bounds, n))
 
 
-def _slice(events: Events, layout: Layout, start: int, stop: int) -> TimeSlice:
-    first = int(np.searchsorted(events.t, events.t[start] - layout.support.max_lag))
+def _slice(events: Events, layout: Layout, children: Array) -> TimeSlice:
+    first, stop = int(np.searchsorted(events.t, events.t[children[0]] - layout.support.max_lag)), children[-1] + 1
     xy = None if layout.support.max_distance is None or events.xy is None else events.xy[first:stop]
     classes = layout.kernels[0].classes(None if events.mark is None else events.mark[first:stop], stop - first)
-    return TimeSlice(events.t[first:stop], xy, events.node[first:stop], classes, start - first)
+    return TimeSlice(events.t[first:stop], xy, events.node[first:stop], classes, children - first)
 
 
 def _check_size(events: Events, layout: Layout, pairs: float, budget: int, room: float) -> None:

@@ -2,7 +2,8 @@
 
 Each step of a support has a grid of square cells, a little wider than its radius. Cells share buckets by a hash, so
 memory follows the events and not the area. A bucket lists its events in time order, which makes a query's
-candidates one run in each of the few cells that it can reach.
+candidates one run in each of the few cells that it can reach. Queries mostly come in order of time, so the search for
+a run starts where the last one in that bucket ended.
 """
 
 from typing import NamedTuple
@@ -15,17 +16,20 @@ from mstpp._core.compiled import compiled
 # Narrower cells mean more look-ups, and wider ones more candidates that turn out too far.
 SIDE_IN_RADII = 1.5
 _SCATTER = 40_503
+# Each step remembers so many buckets. Where it has more, they are too short for that to matter.
+_REMEMBERED = 4096
 
 
 class Grids(NamedTuple):
     """For each step: its `limits` (greatest lag, radius, radius in the plane, side), and its buckets.
 
-    Bucket b of step k holds ``listed[k, starts[k, b]:starts[k, b + 1]]``. A row of `points` is a time and a place.
+    Bucket b of step k holds ``listed[k, starts[k, b]:starts[k, b + 1]]``. A row of `points` is a place.
     """
 
     limits: Array
     starts: Array
     listed: Array
+    times: Array
     points: Array
     low: Array
 
@@ -55,7 +59,7 @@ def fill_buckets(xy: Array, first: int, low: Array, side: float, starts: Array, 
 
 
 @compiled
-def _first_from(listed: Array, low: int, high: int, position: int) -> int:
+def _first_from(listed: Array, low: int, high: int, position: float) -> int:
     while low < high:
         middle = (low + high) >> 1
         if listed[middle] < position:
@@ -63,6 +67,17 @@ def _first_from(listed: Array, low: int, high: int, position: int) -> int:
         else:
             high = middle
     return low
+
+
+@compiled
+def _first_onward(values: Array, low: int, high: int, guess: int, least: float) -> int:
+    """Return where the sorted `values` between `low` and `high` reach `least`: quickly, if just after `guess`."""
+    if guess < low or guess > high or (guess > low and values[guess - 1] >= least):
+        return _first_from(values, low, high, least)
+    stride = 1
+    while guess + stride <= high and values[guess + stride - 1] < least:
+        guess, stride = guess + stride, 2 * stride
+    return _first_from(values, guess, min(guess + stride - 1, high), least)
 
 
 @compiled
@@ -79,33 +94,38 @@ def walk(
 
     `found` takes lags and squared distances. With no room at all, `counts` takes each query's candidates instead.
     """
-    times, buckets, size = grids.points[:, 0], grids.starts.shape[1] - 1, 0
+    times, places, buckets, size, now = grids.times, grids.points, grids.starts.shape[1] - 1, 0, 0
+    firsts, slots = np.zeros(len(grids.limits), np.int64), np.zeros((len(grids.limits), _REMEMBERED), np.int32)
     for query in range(start, len(t)):
-        before, last, count = size, np.searchsorted(times, t[query]), 0
+        now = _first_onward(times, 0, len(times), now, t[query])
+        before, last, count = size, now, 0
         x, y, z = points[query, 0], points[query, 1], points[query, 2]
         for step in range(len(grids.limits)):
             longest, radius, reach, side = grids.limits[step]
             listed, starts = grids.listed[step], grids.starts[step]
-            first = np.searchsorted(times[:last], t[query] - longest)
+            first = firsts[step] = _first_onward(times, 0, last, firsts[step], t[query] - longest)
             columns = _cells_reached(xy[query, 0] - grids.low[0], reach, side)
             strips = _cells_reached(xy[query, 1] - grids.low[1], reach, side)
             for strip in range(strips[0], strips[1] if first < last else 0):
                 for column in range(columns[0], columns[1]):
                     bucket = _bucket(column, strip, buckets)
-                    low = _first_from(listed, starts[bucket], starts[bucket + 1], first)
+                    memo, end = bucket & (_REMEMBERED - 1), int(starts[bucket + 1])
+                    low = _first_onward(listed, int(starts[bucket]), end, int(slots[step, memo]), first)
+                    slots[step, memo] = low
                     if len(parent) == 0:
-                        count += _first_from(listed, low, starts[bucket + 1], last) - low
+                        count += _first_onward(listed, low, end, low, last) - low
                         continue
-                    for slot in range(low, starts[bucket + 1]):
+                    for slot in range(low, end):
                         event = listed[slot]
                         if event >= last:
                             break
                         if size == len(parent):
                             return query, before
-                        point = grids.points[event]
-                        squared = (point[1] - x) ** 2 + (point[2] - y) ** 2 + (point[3] - z) ** 2
+                        squared = (
+                            (places[event, 0] - x) ** 2 + (places[event, 1] - y) ** 2 + (places[event, 2] - z) ** 2
+                        )
                         # Writing all, and keeping the near ones, spares a branch that is hard to guess.
-                        parent[size], found[0, size], found[1, size] = event, t[query] - point[0], squared
+                        parent[size], found[0, size], found[1, size] = event, t[query] - times[event], squared
                         size += squared <= radius * radius
             last = first
         counts[query] = count + size - before

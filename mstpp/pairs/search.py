@@ -36,6 +36,12 @@ class Pairs:
         """Each pair's query."""
         return np.repeat(np.arange(self.queries.start, self.queries.stop), self.counts)
 
+    def take(self, kept: Array) -> "Pairs":
+        """Return the pairs at the rising positions `kept`."""
+        counts = np.diff(np.searchsorted(kept, np.cumsum(self.counts)), prepend=0)
+        distance = None if self.distance is None else self.distance.take(kept)
+        return Pairs(self.queries, counts, self.parent.take(kept), self.lag.take(kept), distance)
+
 
 class PairSearch:
     """An index of sorted times `t` and places `xy` that finds pairs with 0 < lag <= max_lag, distance <= max_distance.
@@ -67,8 +73,8 @@ class PairSearch:
         starts, listed = np.zeros((len(lags), buckets + 1), np.int32), np.empty((len(lags), len(t)), np.int32)
         for k, first in enumerate(np.searchsorted(t, since - lags)):
             fill_buckets(xy, first, low, sides[k], starts[k], listed[k])
-        points = np.column_stack([t, self._points(xy)])
-        self._grids = Grids(np.column_stack([lags, radii, reaches, sides]), starts, listed, points, low.astype(float))
+        limits = np.column_stack([lags, radii, reaches, sides])
+        self._grids = Grids(limits, starts, listed, np.array(t, float), self._points(xy), low.astype(float))
 
     @classmethod
     def over(cls, events: Events, max_lag: float, max_distance: float | None) -> "PairSearch":

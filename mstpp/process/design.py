@@ -15,6 +15,7 @@ from scipy import sparse
 
 from mstpp._core.arrays import Array, batches
 from mstpp._core.compiled import compiled
+from mstpp._core.machine import memory_budget
 from mstpp.events import Events
 from mstpp.pairs.folding import Fold
 from mstpp.pairs.recursion import decayed_counts
@@ -22,13 +23,13 @@ from mstpp.pairs.search import PairSearch
 from mstpp.process.conditional import Process
 from mstpp.process.dispersal import Dispersal
 
-# Each run of targets indexes its own sources in folded time, so runs are few.
-_RUNS = 24
+# A run's control pairs each of its events with every source that any of its targets needs, so runs are short.
+_RUNS, _SHORTEST_RUN = 100, 4000
 _DENSE_ENTRIES = 30_000_000
 # The control has many times the pairs. It does without a kernel's thin outskirts, which say least about places.
 _SPARED_BY_CONTROL = 0.05
-# The sums are kept for the next use while they would have no more entries than this in all.
-_KEPT_ENTRIES = 10_000_000
+# The sums are kept for the next use if they take at most this share of the memory, and so are the control's.
+_KEPT_SHARE, _BYTES_PER_ENTRY = 1 / 8, 12
 
 
 class Run(NamedTuple):
@@ -44,9 +45,14 @@ class Design:
     The control is the same sum over a source's events, with its mass spread over the times that share a `Fold`'s phase,
     in proportion to the target's background. It knows all that the source's places say about the target's, and
     nothing of which week it is. Whatever it can explain as well as the design does is no evidence of triggering.
+
+    It is used within a `budget` of bytes. With `watched`, only the events at those positions count as children.
     """
 
-    def __init__(self, process: Process) -> None:
+    def __init__(self, process: Process, budget: int | None = None, watched: Array | None = None) -> None:
+        self._budget = memory_budget(budget)
+        self._watched = np.arange(len(process.events)) if watched is None else watched
+        self.counts = np.bincount(process.events.node[self._watched], minlength=len(process.events.nodes))
         self._process, self._events, self._dispersal = process, process.events, process.triggering.dispersal
         self._decay_rate = process.triggering.decay_rate(process.events)
         self._control = self._dispersal.core(_SPARED_BY_CONTROL)
@@ -62,6 +68,27 @@ class Design:
         margins = (each.kernels[0].time for each in (process.triggering.dispersal, self._dispersal))
         return process.events is self._events and operator.is_(*margins)
 
+    def adopt(self, process: Process) -> None:
+        """Become the design of a `process` that has these kernels and another background, without a new search."""
+        self._process, self._kept = process, {key: kept for key, kept in self._kept.items() if key[0] == "sums"}
+
+    def forget(self) -> None:
+        """Give back the memory of all that can be worked out again."""
+        self.__dict__ = self.__getstate__()
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A worker finds the pairs again sooner than it could be sent them.
+        return {name: value for name, value in vars(self).items() if name not in ("_search", "_folded")} | {"_kept": {}}
+
+    @cached_property
+    def _folded(self) -> tuple[Events, PairSearch]:
+        return self._folded_sources(np.arange(len(self._events)))
+
+    def _folded_sources(self, chosen: Array) -> tuple[Events, PairSearch]:
+        # Every source event counts. A sample would make a worse map than the design itself is, and lose to it.
+        history = self._fold.history(chosen, self._control.support.max_lag)
+        return history, self._control.support.search(history, 0.0)
+
     @cached_property
     def _search(self) -> PairSearch:
         return self._dispersal.support.search(self._events)
@@ -69,15 +96,16 @@ class Design:
     def runs(self) -> Iterator[Run]:
         """Cut the targets into runs that can be worked on apart."""
         events = self._events
-        by_node, starts = np.argsort(events.node, kind="stable"), np.append(0, np.cumsum(events.counts))
-        size = max(len(events) / _RUNS, min(len(events) / 2, 5000))
+        node = events.node[self._watched].astype(np.min_scalar_type(len(events.nodes)))
+        by_node, starts = self._watched[np.argsort(node, kind="stable")], np.append(0, np.cumsum(self.counts))
+        size = max(len(node) / _RUNS, min(len(node) / 2, _SHORTEST_RUN))
         if self._decay_rate is not None:
             size = min(size, _DENSE_ENTRIES / len(events.nodes))
-        for targets in batches(events.counts, size):
+        for targets in batches(self.counts, size):
             if starts[targets.stop] > starts[targets.start]:
                 yield Run(targets, by_node[starts[targets.start] : starts[targets.stop]])
 
-    @property
+    @cached_property
     def entries_per_event(self) -> float:
         """At most about this many sources have an entry for one event."""
         nodes = len(self._events.nodes)
@@ -120,9 +148,7 @@ class Design:
         if not len(chosen):
             return sparse.csr_array((len(children), len(events.nodes)))
         if self._decay_rate is None:
-            # Every source event counts. A sample would make a worse map than the design itself is, and lose to it.
-            history = self._fold.history(chosen, self._control.support.max_lag)
-            search = self._control.support.search(history, 0.0)
+            history, search = self._folded if wanted.all() else self._folded_sources(chosen)
             sums = self._collapsed(self._control, search, history, children, phase, history.row)
         else:
             sums = self._folded_decay(children, chosen, phase, wanted)
@@ -130,7 +156,7 @@ class Design:
         return self._keep(key, sums, wanted)
 
     def _keep(self, key: tuple[str, int, int], sums: sparse.csr_array, sources: Array | None) -> sparse.csr_array:
-        if sums.nnz * len(self._events) < _KEPT_ENTRIES * sums.shape[0]:
+        if _BYTES_PER_ENTRY * sums.nnz * len(self._watched) < _KEPT_SHARE * self._budget * sums.shape[0]:
             self._kept[key] = sums, sources
         return sums
 
@@ -156,8 +182,10 @@ class Design:
             entries = _by_source(pairs.counts, pairs.parent.astype(np.int32, copy=False), density, sources, own, slots)
             parts.append(entries)
         values, columns, counts = (np.concatenate(each) for each in zip(*parts, strict=True))
-        sums = sparse.csr_array((values, columns, np.append(0, np.cumsum(counts))), (len(children), len(history.nodes)))
-        return sums[np.argsort(order)]
+        sums = sparse.csr_array(
+            (values, columns, np.append(0, np.cumsum(counts)).astype(np.int32)), (len(children), len(history.nodes))
+        )
+        return sums if (order[1:] > order[:-1]).all() else sums[np.argsort(order)]
 
     def _folded_decay(self, children: Array, chosen: Array, phase: Array, wanted: Array) -> sparse.csr_array:
         """Sum an exponential over all laps: each lap is the one before it, decayed by a whole period."""

@@ -1,15 +1,17 @@
 """The parent probabilities P."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from mstpp._core.arrays import Array, batches, ranges, spread
-from mstpp._core.machine import release_memory, thread_map
+from mstpp._core.machine import release_memory, shared_map
+from mstpp._core.progress import Progress, silent
 from mstpp.events import Events
-from mstpp.pairs.search import Pairs
+from mstpp.pairs.search import Pairs, PairSearch
 from mstpp.process.conditional import Intensities, Process
 from mstpp.process.triggering import QUERIES_PER_TASK
 
@@ -29,37 +31,61 @@ class _Columns(NamedTuple):
     values: Array
 
 
-def parent_probabilities(
-    process: Process, intensities: Intensities, max_parents: int | None, memory: int
-) -> sparse.csc_array:
-    """Build P. Each event keeps `max_parents` parents, or as many of its likeliest as `memory` bytes allow."""
-    events, triggering, xy, n = process.events, process.triggering, process.places, len(process.events)
-    search, p_background = triggering.dispersal.support.search(events), intensities.p_background
-    latest = None
-    if triggering.decay_rate(events) is not None and search.estimate() > _MOST_PAIRS_WITHOUT_SPACE:
-        latest = _LatestOfEachSource(events, triggering.K)
+class _Finder:
+    """Finds the columns of P for some of the events."""
 
-    def columns(children: Array, most: int) -> list[_Columns]:
-        node, places = events.node[children], None if xy is None else xy[children]
-        parts = []
-        for pairs in search.pairs(events.t[children], places) if latest is None else latest.pairs(children):
-            batch = children[pairs.queries]
-            if intensities.weights is None or not len(pairs.parent):
-                terms = triggering.on_pairs(pairs, events, node, places)
-            else:
-                child = np.repeat(np.arange(len(batch)), pairs.counts)
-                weights = intensities.weights[batch][child, events.node.take(pairs.parent)]
-                terms = weights * triggering.dispersal.on_pairs(pairs, events, node, places)
-            parts.append(_columns(batch, pairs, terms, intensities.total, p_background, most))
+    def __init__(self, process: Process, intensities: Intensities) -> None:
+        self._process, self._intensities, self._p_background = process, intensities, intensities.p_background
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A worker builds an index sooner than it could be sent one.
+        return {name: value for name, value in vars(self).items() if name not in ("_search", "_latest")}
+
+    @cached_property
+    def _search(self) -> PairSearch:
+        return self._process.triggering.dispersal.support.search(self._process.events)
+
+    @cached_property
+    def _latest(self) -> "_LatestOfEachSource | None":
+        events, triggering = self._process.events, self._process.triggering
+        too_many = triggering.decay_rate(events) is not None and self._search.estimate() > _MOST_PAIRS_WITHOUT_SPACE
+        return _LatestOfEachSource(events, triggering.K) if too_many else None
+
+    def columns(self, children: Array, most: int) -> list[_Columns]:
+        """Return the columns of these `children`, with at `most` so many parents in each."""
+        events, triggering, xy = self._process.events, self._process.triggering, self._process.places
+        node, places, parts = events.node[children], None if xy is None else xy[children], []
+        left_out, total, latest = self._intensities.weights, self._intensities.total, self._latest
+        for pairs in self._search.pairs(events.t[children], places) if latest is None else latest.pairs(children):
+            batch, weights = children[pairs.queries], triggering.weights_on(pairs, events, node)
+            # Most pairs lie along no edge.
+            along = np.flatnonzero(weights)
+            pairs, weights = pairs.take(along), weights.take(along)
+            if left_out is not None and len(along):
+                weights = left_out[batch][pairs.child - pairs.queries.start, events.node.take(pairs.parent)]
+            terms = weights * triggering.dispersal.on_pairs(pairs, events, node, places)
+            parts.append(_columns(batch, pairs, terms, total, self._p_background, most))
         return parts
 
-    most = max_parents
+
+def parent_probabilities(
+    process: Process,
+    intensities: Intensities,
+    max_parents: int | None,
+    memory: int,
+    client: Any = None,
+    progress: Progress = silent,
+) -> sparse.csc_array:
+    """Build P. Each event keeps `max_parents` parents, or as many of its likeliest as `memory` bytes allow."""
+    finder, n, most = _Finder(process, intensities), len(process.events), max_parents
     if most is None:
         room = min(_MOST_ENTRIES, memory / _BYTES_PER_ENTRY)
-        sizes = np.concatenate([part.sizes for part in columns(spread(n, _SAMPLED_COLUMNS), n)])
+        sizes = np.concatenate([part.sizes for part in finder.columns(spread(n, _SAMPLED_COLUMNS), n)])
         most = n if sizes.mean() * n <= room else max(1, int(room / n) - 1)
-    tasks = np.array_split(np.arange(n), max(2, n // QUERIES_PER_TASK))
-    parts = [part for task in thread_map(lambda children: columns(children, most), tasks) for part in task]
+    tasks, parts = np.array_split(np.arange(n), max(2, n // QUERIES_PER_TASK)), []
+    for done, found in enumerate(shared_map(partial(_Finder.columns, most=most), finder, tasks, client)):
+        parts += found
+        progress("finding parents", done + 1, len(tasks))
     sizes, rows, values = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     del parts
     release_memory()

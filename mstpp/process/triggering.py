@@ -46,8 +46,12 @@ class Triggering:
 
     def on_pairs(self, pairs: Pairs, history: Events, node: Array, xy: Array | None) -> Array:
         """Return what the parent in `history` of each pair adds to the intensity of its query's `node`."""
+        return self.weights_on(pairs, history, node) * self.dispersal.on_pairs(pairs, history, node, xy)
+
+    def weights_on(self, pairs: Pairs, history: Events, node: Array) -> Array:
+        """Return the entry of K for each pair."""
         edge = self.edges.find(history.node.take(pairs.parent), np.repeat(node[pairs.queries], pairs.counts))
-        return self._weights_then_zero.take(edge) * self.dispersal.on_pairs(pairs, history, node, xy)
+        return self._weights_then_zero.take(edge)
 
     def decay_rate(self, history: Events) -> float | None:
         """Return the rate of the kernel if it is a whole exponential, which a recursion sums with no pairs."""

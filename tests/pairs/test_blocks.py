@@ -13,7 +13,9 @@ from mstpp.pairs.support import Support
 
 
 def shard(on_disk):
-    part = TimeSlice(np.sort(np.random.default_rng(0).random(2000)), None, *np.zeros((2, 2000), np.int32), 0)
+    part = TimeSlice(
+        np.sort(np.random.default_rng(0).random(2000)), None, *np.zeros((2, 2000), np.int32), np.arange(2000)
+    )
     return build_shard(part, Layout(1, (Product(Exponential(1.0), None),), Support(0.1)), on_disk)
 
 

@@ -6,14 +6,14 @@ degrees of freedom are one, plus those of the kernel in proportion to the edge's
 learnt from: a kernel that one edge shaped flatters that edge.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 from threadpoolctl import threadpool_limits
 
 from mstpp._core.arrays import Array
-from mstpp._core.machine import thread_map
+from mstpp._core.progress import Progress
 from mstpp.fitting.edges.overall import pooled_p_value
 from mstpp.fitting.edges.ratios import Ratios
 from mstpp.fitting.prior import EdgePrior
@@ -32,7 +32,14 @@ class Assessment(NamedTuple):
 
 
 def assess_edges(
-    process: Process, design: Design, background: Array, prior: EdgePrior, controlled: bool, learnt: bool
+    process: Process,
+    design: Design,
+    background: Array,
+    prior: EdgePrior,
+    controlled: bool,
+    learnt: bool,
+    client: Any,
+    progress: Progress,
 ) -> Assessment:
     """Test the edges of `process`, whose background has these rates at the events.
 
@@ -41,8 +48,7 @@ def assess_edges(
     edges, weight = process.triggering.edges, process.triggering.weights
     ratios = Ratios(process, design, background, prior, controlled)
     with threadpool_limits(1):
-        for _ in thread_map(ratios.fill, design.runs()):
-            pass
+        ratios.fill(client, progress)
 
     loop, kernels = edges.source == edges.target, process.triggering.dispersal.kernels
     freedom = np.array([kernel.degrees_of_freedom * learnt for kernel in kernels], float)

@@ -12,7 +12,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from mstpp._core.arrays import Array
 from mstpp._core.compiled import compiled
@@ -33,30 +32,18 @@ class Sums(NamedTuple):
     crowding: Array
 
 
-class Belief(NamedTuple):
-    """For each edge: its `weight` if it exists, the `sharpness` of that on the log scale, and the odds `against` it.
-
-    Its events take on that belief by a share `pace` of the way.
-    """
-
-    weight: Array
-    sharpness: Array
-    against: Array
-    pace: Array
-
-
 @dataclass
 class Block:
     """The events of a run of targets, and their design entries along the edges that are still in play.
 
-    Entry k adds ``weight[k] * value[k]`` to the intensity of event ``row[k]``, along the edge ``edges[slot[k]]``.
+    Entry k adds ``weight[k] * value[k]`` to the intensity of event ``row[k]``, along edge ``slot[k]``. No two blocks
+    share an edge, so they can all write to one table of the edges at once.
     """
 
     children: Array
     node: Array
     shape: Array
     counts: Array
-    edges: Array
     row: Array
     slot: Array
     value: Array
@@ -68,24 +55,18 @@ class Block:
     def empty(cls, children: Array, node: Array, shape: Array, counts: Array) -> "Block":
         """Return a block with no entries. `node` numbers its targets from 0, and `counts` are their backgrounds."""
         whole, real = np.empty(0, np.int32), np.empty(0)
-        return cls(children, node, shape, counts, np.empty(0, np.int64), whole, whole, real, real)
+        return cls(children, node, shape, counts, whole, whole, real, real)
 
-    def add(self, design: sparse.coo_array, edge: Array, weights: Array) -> None:
-        """Add the entries of `design` along each `edge`, but for those marked -1. All edges have `weights` so far."""
-        kept = np.flatnonzero(edge >= 0)
-        low = edge[kept].min(initial=len(weights))
-        used = np.bincount(edge[kept] - low) > 0
-        slot = len(self.edges) - 1 + np.cumsum(used, dtype=np.int32)[edge[kept] - low]
-        self.edges = np.append(self.edges, low + np.flatnonzero(used))
-        self.row, self.slot = np.append(self.row, design.row[kept].astype(np.int32)), np.append(self.slot, slot)
-        self.value, self.weight = np.append(self.value, design.data[kept]), np.append(self.weight, weights[edge[kept]])
+    def add(self, row: Array, slot: Array, value: Array, weights: Array) -> None:
+        """Add entries, whose edges have these `weights` so far."""
+        new = row, slot, value, weights.take(slot)
+        joined = map(np.append, self._entries, new) if len(self.row) else new
+        self.row, self.slot, self.value, self.weight = joined
 
-    def keep(self, alive: Array) -> None:
-        """Drop the entries of every edge that is not `alive`."""
-        alive = alive[self.edges]
-        kept = np.flatnonzero(alive[self.slot])
-        self.edges, self.slot = self.edges[alive], (np.cumsum(alive, dtype=np.int32) - 1)[self.slot[kept]]
-        self.row, self.value, self.weight = self.row[kept], self.value[kept], self.weight[kept]
+    def renumber(self, number: Array) -> None:
+        """Give each edge its new `number`, and drop the entries of those marked -1."""
+        size = _renumber(*self._entries, number)
+        self.row, self.slot, self.value, self.weight = (values[:size].copy() for values in self._entries)
 
     @property
     def background(self) -> Array:
@@ -96,9 +77,9 @@ class Block:
         """Sum values of the entries for each event."""
         return np.bincount(self.row, values, len(self.children))
 
-    def offspring(self) -> Array:
-        """Return the expected number of children along each of `edges`."""
-        return _offspring(*self._entries, self.background + self._triggered(), len(self.edges))
+    def add_offspring(self, offspring: Array) -> None:
+        """Add the expected number of children along each edge to `offspring`."""
+        _add_offspring(*self._entries, self.background + self._triggered(), offspring)
 
     @property
     def _entries(self) -> tuple[Array, Array, Array, Array]:
@@ -107,12 +88,12 @@ class Block:
     def _triggered(self) -> Array:
         return _triggered(self.row, self.value, self.weight, len(self.children))
 
-    def measure(self, trial: Array) -> Sums:
-        """Update the background counts, and return the sums for `edges` at their `trial` weights."""
+    def measure(self, trial: Array, sums: Array) -> None:
+        """Update the background counts, and add to each edge's row of `sums` its `Sums` at its `trial` weight."""
         triggered = self._triggered()
         self._update_counts(triggered)
-        self._measured = self.background, triggered, trial[self.edges]
-        return Sums(*_measure(*self._entries, *self._measured).T)
+        self._measured = self.background, triggered, trial
+        _measure(*self._entries, *self._measured, sums)
 
     def _update_counts(self, triggered: Array) -> None:
         size = np.bincount(self.node, minlength=len(self.counts))
@@ -122,9 +103,22 @@ class Block:
         factor = np.clip(1 + (found - self.counts) / np.maximum(squares, 1e-300), 0.5, 2)
         self.counts = np.clip(self.counts * factor, _LEAST_BACKGROUND * size, size)
 
-    def reweigh(self, belief: Belief) -> None:
-        """Move each entry's weight toward the edge's mean weight without that event."""
-        _reweigh(*self._entries, *self._measured, np.column_stack([values[self.edges] for values in belief]))
+    def reweigh(self, belief: Array) -> None:
+        """Move each entry's weight toward the edge's mean weight without that event.
+
+        An edge's row of `belief` holds its weight if it exists, the sharpness of that on the log scale, the odds
+        against it, and the share of the way that its events move.
+        """
+        _reweigh(*self._entries, *self._measured, belief)
+
+
+@compiled
+def _renumber(row: Array, slot: Array, value: Array, weight: Array, number: Array) -> int:
+    size = 0
+    for k in range(len(row)):
+        row[size], slot[size], value[size], weight[size] = row[k], number[slot[k]], value[k], weight[k]
+        size += slot[size] >= 0
+    return size
 
 
 @compiled
@@ -136,19 +130,15 @@ def _triggered(row: Array, value: Array, weight: Array, events: int) -> Array:
 
 
 @compiled
-def _offspring(row: Array, slot: Array, value: Array, weight: Array, intensity: Array, edges: int) -> Array:
-    offspring = np.zeros(edges)
+def _add_offspring(row: Array, slot: Array, value: Array, weight: Array, intensity: Array, offspring: Array) -> None:
     for k in range(len(row)):
         offspring[slot[k]] += weight[k] * value[k] / intensity[row[k]]
-    return offspring
 
 
 @compiled
 def _measure(
-    row: Array, slot: Array, value: Array, weight: Array, background: Array, triggered: Array, trial: Array
-) -> Array:
-    """Return the four `Sums` of each edge, as a row."""
-    sums = np.zeros((len(trial), 4))
+    row: Array, slot: Array, value: Array, weight: Array, background: Array, triggered: Array, trial: Array, sums: Array
+) -> None:
     for k in range(len(row)):
         event, edge = row[k], slot[k]
         others = max(triggered[event] - weight[k] * value[k], 0.0)
@@ -160,7 +150,6 @@ def _measure(
         # Most entries are slight, and for those the series of the logarithm is far quicker.
         sums[edge, 2] += p + p * p * (1 / 2 + p / 3) if p < 0.02 else np.log1p(own / rest)
         sums[edge, 3] += p * (p + others * inverse)
-    return sums
 
 
 @compiled
@@ -177,14 +166,15 @@ def _reweigh(
     for k in range(len(row)):
         event, edge = row[k], slot[k]
         rest = background[event] + max(triggered[event] - weight[k] * value[k], 0.0)
-        p = trial[edge] * value[k] / (rest + trial[edge] * value[k])
+        own = trial[edge] * value[k]
+        p = own / (rest + own)
         without = belief[edge, 0] * (1 - p / (belief[edge, 1] + p * (1 - p)))
         # The event's own evidence for the edge is taken out of its odds.
         without *= rest / (rest + belief[edge, 2] * (rest + without * value[k]))
         weight[k] += belief[edge, 3] * (without - weight[k])
 
 
-def log_evidence(weight: Array, sums: Sums, exposure: Array, mean: Array) -> Array:
+def log_evidence(weight: Array, sums: Sums, exposure: Array, mean: Array | float) -> Array:
     """Return the log of how much likelier the events are with each edge than without, if `weight` is near its mode."""
     rate, sharpness = exposure + 1 / mean, 1 + sums.squares
     slope = 1 + sums.children - weight * rate
@@ -193,7 +183,7 @@ def log_evidence(weight: Array, sums: Sums, exposure: Array, mean: Array) -> Arr
     return peak + 0.5 * np.log(2 * np.pi / sharpness) + 1 / (12 * sharpness)
 
 
-def next_weight(weight: Array, sums: Sums, exposure: Array, mean: Array) -> Array:
+def next_weight(weight: Array, sums: Sums, exposure: Array, mean: Array | float) -> Array:
     """Return a step toward each edge's mode that stays safe when all edges take theirs at once."""
     rate = exposure + 1 / mean
     slope = 1 + sums.children - weight * rate

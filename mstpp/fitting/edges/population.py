@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit
 
 from mstpp._core.arrays import Array
+from mstpp._core.compiled import compiled
 
 # The weights of existing edges are learnt as if one more edge had this weight.
 _TYPICAL_WEIGHT = 0.1
@@ -31,7 +33,7 @@ class Population:
         exposure, offset = np.append(self.barren_exposure, exposure), np.append(self.barren_offset, offset)
         size = np.append(self.barren_size, np.broadcast_to(size, len(exposure) - len(self.barren_size)))
         steps = np.round(2 * np.log(np.maximum(exposure, 1e-3))), np.round(2 * offset)
-        keys, group = np.unique(steps[0] * 1000 + steps[1], return_inverse=True)
+        group, keys = pd.factorize(steps[0] * 1000 + steps[1], sort=True)
         self.barren_size = np.bincount(group, size)
         self.barren_exposure, self.barren_offset = np.empty((2, len(keys)))
         self.barren_exposure[group], self.barren_offset[group] = np.exp(steps[0] / 2), steps[1] / 2
@@ -43,18 +45,30 @@ class Population:
         possible = exposure @ np.exp(offset) + self.barren_size @ (self.barren_exposure * np.exp(self.barren_offset))
         self.log_odds = min(float(np.log((children.sum() + 0.5) / (self.mean * max(possible, 0) + 0.5))), 0.0)
 
-    def learn(self, log_evidence: Array, offset: Array, weight: Array) -> Array:
-        """Take a step on both numbers, given the listed edges. Return the log odds that each of those exists."""
+    def learn(self, evidence: Array, bias: Array, weight: Array) -> None:
+        """Take a step on both numbers, given each listed edge's Bayes factor, `bias` (of its offset) and weight."""
         barren_weight = 1 / (self.barren_exposure + 1 / self.mean)
-        evidence = np.append(log_evidence, np.log(barren_weight / self.mean))
-        size = np.append(np.ones(len(weight)), np.maximum(self.barren_size, 0))
-        offsets = np.append(offset, self.barren_offset)
+        size = np.maximum(self.barren_size, 0)
+        barren = barren_weight / self.mean, np.exp(self.barren_offset), barren_weight
         for _ in range(_STEPS):
-            before, after = expit(self.log_odds + offsets), expit(self.log_odds + offsets + evidence)
+            odds, number = np.exp(self.log_odds), len(weight) + size.sum()
+            listed = _expected(odds, evidence, bias, weight, np.broadcast_to(1.0, len(weight)))
+            before, after, total_weight = listed + _expected(odds, *barren, size)
             # Half an edge that exists and half an edge that does not keep the odds finite.
-            present = (size @ after + 0.5) / (size @ before + expit(self.log_odds))
-            absent = (size @ (1 - after) + 0.5) / (size @ (1 - before) + expit(-self.log_odds))
+            present = (after + 0.5) / (before + expit(self.log_odds))
+            absent = (number - after + 0.5) / (number - before + expit(-self.log_odds))
             self.log_odds += float(np.log(present / absent))
-        exists = size * after
-        self.mean = float((exists @ np.append(weight, barren_weight) + _TYPICAL_WEIGHT) / (exists.sum() + 1))
-        return self.log_odds + offset + log_evidence
+        self.mean = float((total_weight + _TYPICAL_WEIGHT) / (after + 1))
+
+
+@compiled
+def _expected(odds: float, evidence: Array, bias: Array, weight: Array, size: Array) -> Array:
+    """Return how many of the edges exist, before and after their evidence, and the weight of the latter."""
+    before = after = total_weight = 0.0
+    for k in range(len(evidence)):
+        prior = odds * bias[k]
+        exists = size[k] * prior * evidence[k] / (1 + prior * evidence[k])
+        before += size[k] * prior / (1 + prior)
+        after += exists
+        total_weight += exists * weight[k]
+    return np.array([before, after, total_weight])

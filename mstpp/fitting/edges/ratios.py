@@ -1,10 +1,14 @@
 """Each edge's likelihood ratio against its absence, and its interval."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.special import chdtri
 
 from mstpp._core.arrays import Array
+from mstpp._core.machine import shared_map
+from mstpp._core.progress import Progress
 from mstpp.fitting.edges.profiles import CRITICAL, Column, conditional_upper
 from mstpp.fitting.prior import EdgePrior
 from mstpp.process.conditional import Process
@@ -34,12 +38,23 @@ class Ratios:
         self._children = self.weights * self.exposure
         self._least_ratio = chdtri(1, min(1.0, (np.count_nonzero(self._children > 0.9) + 1) / pairs))
 
-    def fill(self, run: Run) -> None:
-        """Work out the edges into one run of targets."""
+    def fill(self, client: Any, progress: Progress) -> None:
+        """Work out all edges, on threads or on the workers of a Dask `client`."""
+        starts = self.edges.starts
+        runs = [run for run in self._design.runs() if starts[run.targets.stop] > starts[run.targets.start]]
+        for done, (span, found) in enumerate(shared_map(Ratios._of_run, self, runs, client)):
+            for column, values in zip(self._columns, found, strict=True):
+                column[span] = values
+            progress("testing edges", done + 1, len(runs))
+
+    @property
+    def _columns(self) -> tuple[Array, ...]:
+        return self.best, self.ratio, self.lower, self.upper, self.refitted
+
+    def _of_run(self, run: Run) -> tuple[slice, list[Array]]:
+        """Work out the edges into one run of targets, and return their positions and their `_columns`."""
         targets, starts = run.targets, self.edges.starts
         span = slice(starts[targets.start], starts[targets.stop])
-        if span.start == span.stop:
-            return
         sums = self._design.sums(run.children)
         self.refitted[span] = True if self._few_nodes else self._screen(sums.tocoo(), run.children, span)
         sources = self.edges.source[span][self.refitted[span] & (self._children[span] >= _WORTH_A_RIVAL)]
@@ -49,6 +64,7 @@ class Ratios:
             own = slice(rows[k], rows[k + 1])
             if own.stop > own.start and self.refitted[starts[target] : starts[target + 1]].any():
                 self._refit(sums[own], None if controls is None else controls[own], run.children[own], target)
+        return span, [column[span] for column in self._columns]
 
     def _screen(self, entries: sparse.coo_array, children: Array, span: slice) -> Array:
         """Bound each ratio from above without a refit, and return the edges that may still matter."""

@@ -2,13 +2,15 @@
 
 A fit first warms up: short climbs alternate with relearning the background's shape, and a parametric
 kernel's support widens until it cuts off next to nothing. Then fixed places join the background, and it climbs to
-convergence with both held. Last, with the kernels held too, the edges are pooled.
+convergence with both held. Last, with the kernels held too, the edges are pooled. All but that last stage may work on a
+sample of the events.
 """
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from mstpp._core.arrays import Array
 from mstpp._core.progress import Progress
@@ -18,9 +20,11 @@ from mstpp.events import Events
 from mstpp.fitting.edges.pooling import pool_edges
 from mstpp.fitting.em.acceleration import climb
 from mstpp.fitting.em.checkpoint import Checkpoint
+from mstpp.fitting.em.finish import Start, extended, finish
 from mstpp.fitting.em.narrowing import LEFT_OUT, narrowed, pruned
-from mstpp.fitting.em.pooled import PooledPrior, pooled_strength
+from mstpp.fitting.em.pooled import PooledPrior
 from mstpp.fitting.em.problem import Parameters, Problem
+from mstpp.fitting.em.sample import FIRST_SIZE, Sample
 from mstpp.fitting.em.separation import worth_separating
 from mstpp.fitting.em.settings import Settings
 from mstpp.fitting.em.shrinkage import choose_strength
@@ -52,8 +56,6 @@ _ROUNDS_WITHOUT_THRIFT = 1
 _CHEAP_EVENTS = 200_000
 # Before convergence, pairs within and between nodes must differ by this log-likelihood for each triggered event.
 _PLAIN_DIFFERENCE = 0.01
-# From this strength of the pooled prior, an event has no say at all in the weight of its own edge.
-_WHOLLY_LEFT_OUT = 0.3
 # With the kernels held, a staircase is cut down to all but this share of them.
 _SPARED = 0.003
 
@@ -66,6 +68,7 @@ class State(Record):
     shape: Shape
     parameters: Parameters
     prior: EdgePrior
+    sample_size: int
     rounds: int = 0
     branching: float = -1.0
     warm: bool = False
@@ -96,24 +99,37 @@ class Driver:
     """One fit of `settings` to `events`, within a `budget` of bytes and perhaps on the workers of a Dask `client`."""
 
     problem: Problem
+    # The sweeps that the fit should have taken by its end, as far as can be told.
+    _planned = 0
 
     def __init__(self, settings: Settings, events: Events, budget: int, client: Any, progress: Progress) -> None:
         self.settings, self.events, self.budget, self.client, self.progress = settings, events, budget, client, progress
         self.spatial = settings.kernel.space is not None
         self.pooled = settings.shrinkage == "pooled"
-        self.enough = settings.tolerance * max(len(events), _FEWEST_EVENTS)
+        # Any other fit ends with EM's own K, or ties each column of K to the others.
+        thinned = settings.mixture and self.pooled and not settings.prior.symmetric
+        self.sample = Sample(events, FIRST_SIZE if thinned else len(events))
+
+    @property
+    def enough(self) -> float:
+        """A gain in log-likelihood that is not worth another climb."""
+        return self.settings.tolerance * max(len(self.sample.children), _FEWEST_EVENTS)
 
     def run(self, earlier: Process | None, checkpoint: Checkpoint) -> Estimate:
         """Fit from the checkpoint if it holds a state, else from the `earlier` fit, else from the data."""
         state = checkpoint.read()
         if state is None:
-            state = self._begin(earlier)
+            self.progress("choosing the support", 0, None)
+            plan, kernels = make_plan(self.settings, self.events, earlier)
+            state = self._begin(plan, kernels, None if earlier is None else carried_over(earlier, self.events))
         else:
             self.progress("resuming", state.sweeps, None)
+            self.sample = Sample(self.events, state.sample_size)
             self._open(state.plan, state.parameters.kernels, state.prior, state.sweeps)
             self._enter(state)
         while not state.converged and (self.problem.sweeps < self.settings.max_iterations or not state.history):
             checkpoint.offer(state)
+            self._planned = self.problem.sweeps + _CLIMB_SWEEPS + self._rounds_left(state) * (_WARM_SWEEPS + 1)
             state = self._converge(state) if state.warm else self._warm_up(state)
             state = replace(state, sweeps=self.problem.sweeps)
         checkpoint.offer(state, last=True)
@@ -129,11 +145,12 @@ class Driver:
         steady = self.settings.background.without_trend(state.shape)
         if steady is None:
             return None
-        self.progress("fitting without the trend", 0, None)
-        problem, parameters, sweeps = self.problem, state.parameters, self.problem.sweeps
-        rate = parameters.counts[self.events.node] * state.at_events
+        self._planned = _ROUNDS_WITHOUT_TREND * _SWEEPS_WITHOUT_TREND
+        self.progress("fitting without the trend", 0, self._planned)
+        problem, parameters, sweeps, events = self.problem, state.parameters, self.problem.sweeps, self.sample.children
+        rate = parameters.counts[events.node] * state.at_events
         triggered = np.maximum(problem.intensity(parameters) - rate, 0)
-        evidence = Evidence(self.events, state.plan.reach, self.spatial, parameters.counts, rate, triggered)
+        evidence = Evidence(events, state.plan.reach, self.spatial, parameters.counts, rate, triggered)
         change = steady.learn(evidence, state.shape).at_events / state.shape.at_events
         problem.set_background(state.at_events * change)
         self._pool_plainly(state.prior)
@@ -148,7 +165,7 @@ class Driver:
                 break
         self._enter(state)
         problem.sweeps = sweeps
-        return float(parameters.counts.sum() - trial.counts.sum()) / len(self.events)
+        return float(parameters.counts.sum() - trial.counts.sum()) / len(events)
 
     def _process(self, state: State, parameters: Parameters, trim: bool = False) -> Process:
         """Return the process at these parameters. With `trim`, a staircase is cut down to what the kernels use."""
@@ -162,18 +179,16 @@ class Driver:
         return Process(events, state.shape.background.scaled(parameters.counts), Triggering(edges.matrix(K), dispersal))
 
     def _pooled_estimate(self, state: State) -> Estimate:
-        events, left_out = (
-            self.events,
-            min(pooled_strength(int(self.problem.free.sum()), len(self.events)) / _WHOLLY_LEFT_OUT, 1),
-        )
-        start = self._process(state, state.parameters, trim=True)
+        process, edges = self._process(state, state.parameters, trim=True), int(self.problem.free.sum())
         del self.problem
-        rate = state.parameters.counts[events.node] * state.shape.at_events
-        pooled = pool_edges(start, rate, state.prior, self.settings.background.controlled, left_out, self.progress)
-        triggering = replace(start.triggering, K=pooled.K)
-        process = Process(events, state.shape.background.scaled(pooled.counts), triggering)
-        log_likelihood = float(np.log(pooled.intensities.total).sum()) - process.integral(*events.window)
-        return Estimate(process, pooled.intensities, log_likelihood, state, design=pooled.design)
+        prior, background = state.prior, self.settings.background
+        if self.sample.whole:
+            start = Start(process, state.shape, Design(process, self.budget), edges)
+        else:
+            start = extended(process, self.sample, prior, background, state.plan.reach, self.budget, self.progress)
+        process, intensities = finish(start, prior, background.controlled, self.progress)
+        log_likelihood = float(np.log(intensities.total).sum()) - process.integral(*self.events.window)
+        return Estimate(process, intensities, log_likelihood, state, design=start.design)
 
     def _estimate(self, state: State) -> Estimate:
         events, parameters = self.events, state.parameters
@@ -184,26 +199,25 @@ class Driver:
         intensities = Intensities(parameters.counts[events.node] * state.at_events, intensity)
         return Estimate(self._process(state, parameters), intensities, float(log_likelihood), state)
 
-    def _begin(self, earlier: Process | None) -> State:
-        settings, events = self.settings, self.events
-        self.progress("choosing the support", 0, None)
-        plan, kernels = make_plan(settings, events, earlier)
+    def _begin(self, plan: Plan, kernels: tuple[JointKernel, ...], known: sparse.csr_array | None) -> State:
+        settings, sample = self.settings, self.sample
         self._open(plan, kernels, settings.prior, 0)
         self.progress("learning the background", 0, None)
-        shape = settings.background.learn(Evidence.at_start(events, plan.reach, self.spatial), None)
+        shape = settings.background.learn(Evidence.at_start(sample.children, plan.reach, self.spatial), None)
         self.problem.set_background(shape.at_events)
-        known = None if earlier is None else carried_over(earlier, events)
-        return State(plan, shape, first_parameters(self.problem, _imposed(kernels, shape), known), settings.prior)
+        known = None if known is None else sparse.csr_array(known * sample.share)
+        parameters = first_parameters(self.problem, _imposed(kernels, shape), known)
+        return State(plan, shape, parameters, settings.prior, sample.size)
 
     def _open(self, plan: Plan, kernels: tuple[JointKernel, ...], prior: EdgePrior, sweeps: int) -> None:
         self.progress("finding pairs", 0, None)
-        self.problem = plan.problem(self.events, kernels, prior, self.budget, self.client)
+        self.problem = plan.problem(self.sample, kernels, prior, self.budget, self.client)
         self.problem.sweeps = sweeps
         self._pool_plainly(prior)
 
     def _pool_plainly(self, prior: EdgePrior) -> None:
         if self.pooled:
-            pooled = PooledPrior.of(prior, self.problem.edges, self.problem.free, self.events.counts)
+            pooled = PooledPrior.of(prior, self.problem.edges, self.problem.free, self.sample)
             self.problem.prior = pooled if pooled.strength else prior
 
     def _enter(self, state: State) -> State:
@@ -211,9 +225,7 @@ class Driver:
         problem = self.problem
         problem.set_background(state.at_events)
         if state.pooled_K is not None:
-            problem.prior = PooledPrior.around(
-                state.prior, problem.edges, problem.free, self.events.counts, state.pooled_K
-            )
+            problem.prior = PooledPrior.around(state.prior, problem.edges, problem.free, self.sample, state.pooled_K)
         return state
 
     def _climb(self, parameters: Parameters, sweeps: int) -> tuple[Parameters, list[float]]:
@@ -230,7 +242,7 @@ class Driver:
 
         def step(vector: Array) -> tuple[float, Array]:
             value, following = problem.step(problem.unpack(vector, start.kernels))
-            self.progress("fitting", problem.sweeps, None)
+            self.progress("fitting", problem.sweeps, max(self._planned, problem.sweeps))
             packed = problem.pack(following)
             # Roots keep their signs, so that the map is smooth through 0.
             np.copysign(packed[:roots], vector[:roots], out=packed[:roots])
@@ -250,15 +262,22 @@ class Driver:
             parameters = self._climb(parameters, _WARM_SWEEPS)[0]
             statistics = self.problem.sweep(parameters, detail=True)[1]
             intensity, offspring = np.asarray(statistics.intensity), statistics.kernels[0].space
-        rate = parameters.counts[self.events.node] * state.shape.at_events
+        events = self.sample.children
+        rate = parameters.counts[events.node] * state.shape.at_events
         triggered = np.maximum(intensity - rate, 0)
-        evidence = Evidence(self.events, state.plan.reach, self.spatial, parameters.counts, rate, triggered, offspring)
+        evidence = Evidence(events, state.plan.reach, self.spatial, parameters.counts, rate, triggered, offspring)
         return parameters, evidence
+
+    @property
+    def _most_rounds(self) -> int:
+        return next(rounds for size, rounds in _MOST_ROUNDS.items() if len(self.events) <= size)
+
+    def _rounds_left(self, state: State) -> int:
+        return 0 if state.warm else max(self._most_rounds - state.rounds, 1)
 
     def _warm_up(self, state: State) -> State:
         settings, state = self.settings, replace(state, rounds=state.rounds + 1)
-        most = next(rounds for size, rounds in _MOST_ROUNDS.items() if len(self.events) <= size)
-        last = state.rounds >= most or self.problem.sweeps >= settings.max_iterations / 2
+        last = state.rounds >= self._most_rounds or self.problem.sweeps >= settings.max_iterations / 2
         shrinks = bool(settings.shrinkage) and not self.pooled
         if _has_nothing_to_learn(state) and not shrinks and not settings.background.controlled:
             return replace(state, warm=True)
@@ -277,6 +296,10 @@ class Driver:
             state = _thrifty(state, 1)
         if state.plan.support.steps and state.rounds <= _ROUNDS_WITHOUT_THRIFT:
             return state
+        if (larger := self.sample.enough_for(branching)) is not self.sample:
+            self.sample = larger
+            del self.problem
+            return self._begin(state.plan, tuple(kernel.thrifty(0) for kernel in parameters.kernels), None)
         if state.rounds <= _LAST_WIDENING and (
             wider := widened(state.plan, self.events, state.parameters.kernels, branching)
         ):
@@ -285,17 +308,18 @@ class Driver:
             return state
         if not state.shape.settled and self._separates(state.plan, state.parameters, _PLAIN_DIFFERENCE):
             # Kernels of their own move much triggering about, so the background gets more rounds.
-            return replace(state, parameters=_separated(state.parameters), rounds=most // 2)
+            return replace(state, parameters=_separated(state.parameters), rounds=self._most_rounds // 2)
         if settings.background.controlled:
             state = self._controlled(state)
         return replace(self._shrunk(_thrifty(state, 2)) if shrinks else _thrifty(state, 2), warm=True)
 
     def _controlled(self, state: State) -> State:
         """Return the state with fixed places in its background, so that the kernels need not explain them."""
-        node, parameters = self.events.node, state.parameters
-        rate = parameters.counts[node] * state.shape.at_events
-        pooled = pool_edges(self._process(state, parameters, trim=True), rate, state.prior, True, 0.0, self.progress)
-        shape = pooled.intensities.background / pooled.counts[node]
+        node, watched, rate = self.sample.children.node, self.sample.watched, np.zeros(len(self.events))
+        rate[watched] = state.parameters.counts[node] * state.shape.at_events
+        process = self._process(state, state.parameters, trim=True)
+        pooled = pool_edges(process, Design(process, self.budget, watched), rate, state.prior, True, 0.0, self.progress)
+        shape = pooled.intensities.background[watched] / pooled.counts[node]
         K = self.problem.edges.weights(pooled.K) if self.pooled else None
         return self._enter(replace(state, with_fixed_places=shape, pooled_K=K))
 

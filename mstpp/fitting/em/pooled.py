@@ -10,6 +10,7 @@ import numpy as np
 
 from mstpp._core.arrays import Array
 from mstpp._core.compiled import compiled
+from mstpp.fitting.em.sample import Sample
 from mstpp.fitting.prior import EdgePrior
 from mstpp.pairs.edge_index import EdgeIndex
 
@@ -38,22 +39,23 @@ class PooledPrior(EdgePrior):
     unlisted: Array
 
     @classmethod
-    def of(cls, prior: EdgePrior, edges: EdgeIndex, free: Array, counts: Array) -> "PooledPrior":
+    def of(cls, prior: EdgePrior, edges: EdgeIndex, free: Array, sample: Sample) -> "PooledPrior":
         """Return `prior`, pooled over the `free` edges as strongly as their number needs."""
-        strength = pooled_strength(int(free.sum()), int(counts.sum()))
-        share, kind = counts / counts.sum(), (edges.source == edges.target).astype(np.int8)
-        size = np.where(kind, 1.0, prior.constrained(edges, share[edges.target]))
+        counts, sizes = sample.events.counts, sample.children.counts
+        strength = pooled_strength(int(free.sum()), int(sizes.sum()))
+        share, kind = sizes / counts.sum(), (edges.source == edges.target).astype(np.int8)
+        size = np.where(kind, sample.share[edges.target], prior.constrained(edges, share[edges.target]))
         loops = prior.possible_targets(counts)[1]
-        reached = (1.0 if prior.mask is None else prior.mask @ share) - share * loops
+        reached = (share.sum() if prior.mask is None else prior.mask @ share) - share * loops
         listed = np.bincount(kind, counts[edges.source] * size * free, 2)
-        unlisted = np.maximum(np.array([counts @ reached, counts @ loops]) - listed, 0)
+        unlisted = np.maximum(np.array([counts @ reached, sizes @ loops]) - listed, 0)
         return cls(prior.symmetric, prior.mask, strength, size=np.maximum(size, 1e-300), kind=kind, unlisted=unlisted)
 
     @classmethod
-    def around(cls, prior: EdgePrior, edges: EdgeIndex, free: Array, counts: Array, K: Array) -> "PooledPrior":
+    def around(cls, prior: EdgePrior, edges: EdgeIndex, free: Array, sample: Sample, K: Array) -> "PooledPrior":
         """Return the prior that draws each edge toward its weight in a pooled `K`, or weak ones toward their mean."""
-        plain = cls.of(prior, edges, free, counts)
-        exposure = counts[edges.source] * free
+        plain = cls.of(prior, edges, free, sample)
+        exposure = sample.events.counts[edges.source] * free
         weak = prior.constrained(edges, K * exposure) < _ESTABLISHED
         children, expected = (np.bincount(plain.kind, values * exposure * weak, 2) for values in (K, plain.size))
         level = (children + 0.1) / (expected + plain.unlisted + 1)

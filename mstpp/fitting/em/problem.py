@@ -10,6 +10,7 @@ import numpy as np
 from mstpp._core.arrays import Array, bounds
 from mstpp._core.records import Record
 from mstpp.events import Events
+from mstpp.fitting.em.sample import Sample
 from mstpp.fitting.prior import EdgePrior
 from mstpp.kernels.joint import JointKernel, Widths
 from mstpp.pairs.edge_index import EdgeIndex
@@ -46,17 +47,18 @@ class Parameters(Record):
 class Problem:
     """The objective, which is the log-likelihood plus the log prior, and the EM step that raises it.
 
-    The `engine` keeps as many kinds of pair apart as there are `kernels`: one, or those within a node too.
+    The `engine` keeps as many kinds of pair apart as there are `kernels`: one, or those within a node too. Its
+    children are those of the `sample`, and K and the background are theirs.
     """
 
     def __init__(
-        self, events: Events, support: Support, engine: Engine, prior: EdgePrior, kernels: tuple[JointKernel, ...]
+        self, sample: Sample, support: Support, engine: Engine, prior: EdgePrior, kernels: tuple[JointKernel, ...]
     ) -> None:
-        self.events, self.prior = events, prior
+        self.sample, self.events, self.prior, events = sample, sample.events, prior, sample.events
         self.exposure = Exposure(events, support, classes=kernels[0].classes(events.mark, len(events)))
         self.sweeps, self._kinds, self._widths = 0, len(kernels), _widths(events, support)
         # How sharply the data decides a kernel's parameters, on the scale on which it decides root counts.
-        self._kernel_scale = np.sqrt(len(events) / 4)
+        self._kernel_scale = np.sqrt(len(sample.children) / 4)
         self._use(engine)
 
     def _use(self, engine: Engine) -> None:
@@ -98,7 +100,7 @@ class Problem:
         parts = np.split(rest / self._kernel_scale, len(like))
         return Parameters(
             K=self.prior.constrained(self.edges, np.square(weights / self._edge_scale)),
-            counts=np.maximum(counts**2, _SMALLEST_COUNT) * (self.events.counts > 0),
+            counts=np.maximum(counts**2, _SMALLEST_COUNT) * (self.sample.share > 0),
             kernels=tuple(kernel.from_vector(part, self._widths) for kernel, part in zip(like, parts, strict=True)),
         )
 

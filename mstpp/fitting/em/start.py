@@ -11,6 +11,7 @@ from mstpp._core.records import Record
 from mstpp.events import Events
 from mstpp.events.alignment import node_positions
 from mstpp.fitting.em.problem import Parameters, Problem
+from mstpp.fitting.em.sample import Sample
 from mstpp.fitting.em.settings import Settings
 from mstpp.fitting.prior import EdgePrior
 from mstpp.fitting.support.choice import choose_support, most_pairs
@@ -52,17 +53,17 @@ class Plan(Record):
     may_separate: bool = False
 
     def problem(
-        self, events: Events, kernels: tuple[JointKernel, ...], prior: EdgePrior, budget: int, client: Any
+        self, sample: Sample, kernels: tuple[JointKernel, ...], prior: EdgePrior, budget: int, client: Any
     ) -> Problem:
         """Find the pairs, and return the problem over them."""
+        events = sample.events
         if self.recursive:
-            return Problem(events, self.support, RecursionEngine(events), prior, kernels)
+            return Problem(sample, self.support, RecursionEngine(events), prior, kernels)
         kernels = kernels[:1] * 2 if self.may_separate else kernels
         allowed = None if prior.mask is None else EdgeIndex.of(prior.mask)
         layout = Layout(len(events.nodes), kernels, self.support, events.projection, allowed)
-        return Problem(
-            events, self.support, PairEngine(events, layout, budget, client, prior.symmetric), prior, kernels
-        )
+        engine = PairEngine(events, layout, budget, client, prior.symmetric, sample.watched)
+        return Problem(sample, self.support, engine, prior, kernels)
 
     def final_support(self, events: Events, kernel: JointKernel) -> Support:
         """Return the support to report. A recursion has none, so it gets one that holds its whole kernel."""
@@ -142,14 +143,14 @@ def _limit(kernel: Kernel | None, limit: float | None) -> float | None:
 
 def first_parameters(problem: Problem, kernels: tuple[JointKernel, ...], known: sparse.csr_array | None) -> Parameters:
     """Start with half of the events triggered, in proportion to each target's share, or near a `known` K."""
-    events, edges = problem.events, problem.edges
-    K = _FIRST_WEIGHT * events.counts[edges.target] / len(events)
-    K[edges.loops] += _FIRST_WEIGHT
-    counts = events.counts * (1 - 2 * _FIRST_WEIGHT)
+    events, edges, sizes = problem.events, problem.edges, problem.sample.children.counts
+    K = _FIRST_WEIGHT * sizes[edges.target] / len(events)
+    K[edges.loops] += _FIRST_WEIGHT * problem.sample.share[edges.target[edges.loops]]
+    counts = sizes * (1 - 2 * _FIRST_WEIGHT)
     if known is not None:
         K = _PLAIN_SHARE * K + edges.weights(known)
         triggered = np.bincount(edges.target, K * events.counts[edges.source], len(counts))
-        counts = np.maximum(events.counts - triggered, counts / 10)
+        counts = np.maximum(sizes - triggered, counts / 10)
     return Parameters(problem.prior.constrained(edges, K) * problem.allowed, counts, kernels)
 
 
