@@ -102,6 +102,12 @@ class Cells(Record):
         """Which shapes a kernel may mix."""
         return self.held >= min(_LEAST_INSIDE, self.held.max())
 
+    def to_neighbours(self, weights: Array) -> Array:
+        """Share out each shape's weight among itself and those of its family that are a rung longer, wider or less."""
+        family = self.lag_shapes[:, 0]
+        in_lag, in_space = (np.abs(np.subtract.outer(*[np.arange(size)] * 2)) <= 1 for size in weights.shape)
+        return (in_lag & (family[:, None] == family)) @ weights @ in_space / 9
+
     def spread_out(self, weights: Array) -> Array:
         """Return the mass in every cell, inside the support or not, of shapes that have `weights` inside it."""
         return self.in_lag.T @ (weights / np.maximum(self.held, 1e-12) @ self.in_space)

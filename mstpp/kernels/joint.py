@@ -148,7 +148,10 @@ class JointKernel(Record, ABC):
         return self
 
     def thrifty(self, level: int) -> Self:
-        """Return the kernel with no `penalty` at level 0, a gentle one at 1, and the whole of it at 2."""
+        """Return the kernel with no `penalty` at level 0, a gentle one at 1, and the whole of it at 2.
+
+        Any part that a penalty has removed gets another chance.
+        """
         return self
 
     def penalty(self, children: float) -> float:

@@ -20,8 +20,8 @@ _PRICE, _SHARPNESS = 2.0, 0.4
 _FEW = (np.inf, 100.0, 5.0)
 # EM cannot revive an exact zero.
 _LEAST_WEIGHT = 1e-10
-# Shapes that a longer support admits share this weight at first.
-_NEWCOMERS = 0.2
+# A shape that has died cannot return by itself, so now and then each lends this share to its neighbours.
+_LENT = 0.3
 # A shape starts in proportion to this power of its share that lies in the support.
 _SHYNESS = 3
 _STEPS = 20
@@ -120,7 +120,8 @@ class Multiscale(JointKernel):
         return _FEW[int(self.thrift)]
 
     def thrifty(self, level: int) -> "Multiscale":
-        return replace(self, thrift=level)
+        lent = self.cells.to_neighbours(self.weights)
+        return replace(self, weights=_normalised((1 - _LENT) * self.weights + _LENT * lent, self.cells), thrift=level)
 
     def penalty(self, children: float) -> float:
         return float(np.sum(self._prices * np.log1p(children * self.weights / self._few)))
@@ -131,8 +132,6 @@ class Multiscale(JointKernel):
     def within(self, steps: Steps) -> "Multiscale":
         cells = self.cells.within(steps)
         weights = self.weights * cells.held / np.maximum(self.cells.held, 1e-12)
-        new = cells.usable & ~self.cells.usable
-        weights += _NEWCOMERS * new / max(new.sum(), 1)
         # A shorter support keeps the shapes that it cuts, since their weights were fitted.
         return replace(self, cells=cells, weights=np.maximum(weights, _LEAST_WEIGHT * cells.usable) / weights.sum())
 

@@ -326,7 +326,7 @@ class Driver:
     def _reopened(self, state: State, plan: Plan) -> State:
         """Return the state on the pairs of another plan."""
         K, sweeps = self.problem.edges.matrix(state.parameters.K), self.problem.sweeps
-        kernels = tuple(kernel.within(plan.support.steps) for kernel in state.parameters.kernels)
+        kernels = tuple(kernel.within(plan.support.steps).thrifty(1) for kernel in state.parameters.kernels)
         # The old pairs go before the new ones come.
         del self.problem
         self._open(plan, kernels, state.prior, sweeps)

@@ -17,7 +17,7 @@ FIRST_SIZE = 50_000
 _TRIGGERED = 10_000
 # A node is thinned to no fewer events than this, which leaves its edges and its map something to go on. Smaller nodes
 # are kept whole, or left out.
-_FEWEST_OF_A_NODE = 500
+_FEWEST_OF_A_NODE = 1000
 
 
 @dataclass(frozen=True, eq=False)
