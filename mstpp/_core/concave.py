@@ -77,6 +77,9 @@ def maximise(X: Any, cost: Array, theta: Array, tolerance: float = 1e-6, floor: 
         theta, value, rate = theta + length * step, trial, trial_rate
         if promise < tolerance:
             break
+        if length < 1:
+            # A few events can change the curvature wholly, while the rates as a whole stay put.
+            measured_at = None
     return np.maximum(theta, 0)
 
 

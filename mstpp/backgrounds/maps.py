@@ -112,10 +112,9 @@ def learn_maps(evidence: Evidence, when: Array, own_maps: bool, previous: Maps |
         layers = kept if large else near(kept, 1) if kept else layers
     elif large:
         # Most layers are of no use, which a sample shows. All the events may then support one level finer.
-        pooled, gain = mixture(layers, spread(n, _SCREENED_EVENTS)).pooled()
-        layers = near(
-            [layer for layer, w in zip(layers, pooled[1:], strict=True) if w > 0.02 and gain >= NEEDED_GAIN], 0
-        )
+        screened = mixture(layers, spread(n, _SCREENED_EVENTS))
+        losses = screened.losses(screened.pooled()[0])[1:]
+        layers = near([layer for layer, loss in zip(layers, losses, strict=True) if loss >= NEEDED_GAIN], 0)
 
     mixed = mixture(layers, slice(None))
     pooled, gain = mixed.pooled()

@@ -37,6 +37,15 @@ class Mixture:
         weights[0] = max(weights[0], _PLAIN_FLOOR)
         return weights / weights.sum(), gain
 
+    def losses(self, weights: Array) -> Array:
+        """Return the log-likelihood that is lost if each candidate's weight is shared out among the others."""
+
+        def value(weights: Array) -> float:
+            return float(np.log(self.scale * (weights @ self.candidates) / weights.sum() + self.offset + 1e-300).sum())
+
+        best, others = value(weights), weights * (1 - np.eye(len(weights))) + 1e-300
+        return np.array([best - value(rest) if weight else 0.0 for weight, rest in zip(weights, others, strict=True)])
+
     def by_node(self, pooled: Array, node: Array, nodes: int) -> Array:
         """Return (nodes, candidates) weights, each node's drawn toward the pooled ones by a few events' worth."""
         weights, used = np.tile(pooled, (nodes, 1)), np.flatnonzero(pooled)

@@ -168,12 +168,14 @@ class _Rates:
             blocks,
         )
         self._owners = owners
-        self._counts = self._count(slice(None))
+        self._counts = self._count(slice(None), np.arange(owners))
 
-    def _count(self, run: slice) -> Array:
-        steps, owners = len(self._smoothers[0]), self._owners
-        cell = self._owner[run].astype(np.int64) * steps + self._index[run]
-        return np.bincount(cell, self._weights[run], owners * steps).reshape(owners, steps)
+    def _count(self, run: slice, owners: Array) -> Array:
+        """Return the weight of a `run` of events in each step, for some of the `owners`."""
+        steps, row = len(self._smoothers[0]), np.full(self._owners, len(owners))
+        row[owners] = np.arange(len(owners))
+        cell = row[self._owner[run]] * steps + self._index[run]
+        return np.bincount(cell, self._weights[run], (len(owners) + 1) * steps).reshape(-1, steps)[:-1]
 
     def tables(self) -> list[Array]:
         return [
@@ -192,7 +194,7 @@ class _Rates:
         for block in self._blocks:
             part = slice(*np.searchsorted(chosen, [block.start, block.stop]))
             present, which = np.unique(owner[part], return_inverse=True)
-            rest = (self._counts - self._count(block))[present]
+            rest = self._counts[present] - self._count(block, present)
             for k, smoother in enumerate(self._smoothers):
                 result[k, part] = _shares((rest @ smoother)[which, index[part]], rest.sum(axis=1)[which])
         return result

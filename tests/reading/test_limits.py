@@ -6,7 +6,7 @@ import tracemalloc
 import pandas as pd
 import pytest
 
-from mstpp import InputError
+from mstpp import InputError, read_events
 from mstpp.reading.files import limits
 from tests.reading.sample import CLEAN, TEXT, read
 from tests.reading.test_forms import cells, workbook, zipped
@@ -63,3 +63,11 @@ def test_limits_are_exact(limit, value, content, monkeypatch):
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(InputError, match="limit"):
         read(content)
+
+
+def test_labels_are_joined_across_many_chunks(tmp_path, monkeypatch):
+    monkeypatch.setattr("mstpp.reading.files.delimited._CELLS_AT_ONCE", 0)
+    labels = [f"person {k // 7}" for k in range(1000)]
+    pd.DataFrame({"node": labels, "time": range(1000)}).to_csv(tmp_path / "events.csv", index=False)
+    events = read_events(tmp_path / "events.csv")
+    assert events.labels[events.node].tolist() == labels

@@ -8,11 +8,14 @@ from scipy import sparse
 
 from mstpp._core.arrays import Array, batches
 from mstpp._core.concave import curvature, maximise, maximise_pinned, objective, projected_step, row_runs
+from mstpp.fitting.edges.small_profiles import small_profile
 
 # The 95% point of a chi-square with one degree of freedom.
 CRITICAL = 3.841458820694124
 _GENTLE = 0.9
 _DENSE_ENTRIES = 30_000_000
+# Beyond this size, it is quicker to solve all of a column's refits together, by matrix products.
+_COMPILED_ENTRIES = 40_000
 _MOST_VARIABLES = 96
 # Up to this many sources, a refit frees every one, however far it is from entering.
 _ALL_FREE = 32
@@ -35,13 +38,13 @@ class Column:
     background: Array
     count: float
 
-    def profiles(self, tested: Array, rivals: sparse.csc_array | None, allowed: Any, thorough: bool) -> Array:
+    def profiles(self, tested: Array, rivals: Array | None, allowed: Any) -> Array:
         """Return the estimate, ratio and bounds of each `tested` source, as four rows.
 
         The first of them may each have a rival, which is a further column that costs 1.
         """
         design, weight, cost, found = self.design, self.weight, self.cost, []
-        priority = self._priority(tested, allowed, thorough)
+        priority = self._priority(tested, allowed)
         contested = 0 if rivals is None else rivals.shape[1]
         for run in batches(1 + (np.arange(len(tested)) < contested), _MOST_VARIABLES * 2 // 3):
             batch = tested[run]
@@ -53,11 +56,7 @@ class Column:
             rest[free] = 0
             extras = [(self.background, 1.0, self.count)] + [(design @ rest, cost @ rest, 1.0)] * bool(rest.any())
             if rivals is not None and run.start < contested:
-                extras += [
-                    (column, 1.0, 0.0)
-                    for column in rivals[:, run.start : min(run.stop, contested)].toarray().T
-                    if column.any()
-                ]
+                extras += [(column, 1.0, 0.0) for column in rivals[:, run].T if column.any()]
             X = self._relative(free, np.column_stack([column for column, _, _ in extras]))
             costs, start = (np.append(values[free], [e[k] for e in extras]) for k, values in ((1, cost), (2, weight)))
             found.append(_profile(X, costs, start, len(batch), len(free)))
@@ -74,12 +73,12 @@ class Column:
             np.multiply(np.hstack([part, extra[run]]), inverse[run], out=X[run])
         return X
 
-    def _priority(self, tested: Array, allowed: Any, thorough: bool) -> Array:
+    def _priority(self, tested: Array, allowed: Any) -> Array:
         """Rank the sources that may take over from a dropped edge: those with weight, then those that may enter."""
         design, weight, cost = self.design, self.weight, self.cost
         nearness = (1 / self.intensity) @ design / cost * allowed
         if len(weight) > _ALL_FREE:
-            near = thorough & (nearness > 0.6)
+            near = np.zeros(len(weight), bool)
             # See who would enter if the tested edges were dropped, and if only the weak ones were.
             for dropped in (tested, tested[(weight * cost)[tested] < _WEAK]):
                 lost = np.zeros(len(weight))
@@ -91,7 +90,7 @@ class Column:
         return np.where(weight > 0, 1 + weight * cost, np.minimum(nearness, 1))
 
 
-def _profile(X: Any, cost: Array, start: Array, tested: int, background: int) -> tuple[Array, Array, Array, Array]:
+def _profile(X: Any, cost: Array, start: Array, tested: int, background: int) -> Array:
     """Return the estimate, likelihood ratio against 0, and 95% bounds of the first `tested` variables.
 
     The problem is that of `mstpp._core.concave`, and variable `background` is positive at every event.
@@ -99,6 +98,8 @@ def _profile(X: Any, cost: Array, start: Array, tested: int, background: int) ->
     X = sparse.csr_array(X) if sparse.issparse(X) else X
     start = start.copy()
     start[background] = max(start[background], 1e-3)
+    if X.shape[0] * X.shape[1] <= _COMPILED_ENTRIES:
+        return small_profile(np.ascontiguousarray(X.T), cost, start, tested, background, CRITICAL)
     best = maximise(X, cost, start)
     top, rate = objective(X, cost, best)
     scale, shape = curvature(X, rate)
@@ -149,7 +150,7 @@ def _profile(X: Any, cost: Array, start: Array, tested: int, background: int) ->
             break
     lower = np.zeros(tested)
     lower[clear] = bound[tested:]
-    return best[:tested], ratio, lower, bound[:tested]
+    return np.array([best[:tested], ratio, lower, bound[:tested]])
 
 
 def conditional_upper(edge: Array, share: Array, count: Array) -> Array:

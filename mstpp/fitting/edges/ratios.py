@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.special import chdtri
 
@@ -63,7 +64,7 @@ class Ratios:
         for k, target in enumerate(range(targets.start, targets.stop)):
             own = slice(rows[k], rows[k + 1])
             if own.stop > own.start and self.refitted[starts[target] : starts[target + 1]].any():
-                self._refit(sums[own], None if controls is None else controls[own], run.children[own], target)
+                self._refit(sums, controls, own, run.children[own], target)
         return span, [column[span] for column in self._columns]
 
     def _screen(self, entries: sparse.coo_array, children: Array, span: slice) -> Array:
@@ -87,15 +88,15 @@ class Ratios:
         change = np.log(1 - share + added * rival) - added
         return -2 * (np.bincount(edge, change, len(weight)) + expected) > self._least_ratio
 
-    def _refit(self, sums: sparse.csr_array, controls: sparse.csr_array | None, children: Array, target: int) -> None:
+    def _refit(
+        self, sums: sparse.csr_array, controls: sparse.csr_array | None, rows: slice, children: Array, target: int
+    ) -> None:
         span = np.arange(*self.edges.starts[target : target + 2])
         sources, tested = self.edges.source[span], self.refitted[span]
-        present = np.union1d(sums.indices, sources)
-        design = sparse.csr_array(
-            (sums.data, np.searchsorted(present, sums.indices), sums.indptr), (len(children), len(present))
-        )
-        if (cells := len(children) * len(present)) < _SMALL or sums.nnz > _FULL_ENOUGH * cells:
-            design = design.toarray()
+        listed = sums.indices[sums.indptr[rows.start] : sums.indptr[rows.stop]]
+        present = np.sort(pd.unique(np.append(listed, sources)))
+        full = (cells := len(children) * len(present)) < _SMALL or len(listed) > _FULL_ENOUGH * cells
+        design = _table(sums, rows, present) if full else sums[rows][:, present]
         place, weight = np.searchsorted(present, sources), np.zeros(len(present))
         weight[place] = self.weights[span]
         intensity = np.maximum(self._background[children] + design @ weight, 1e-300)
@@ -108,10 +109,21 @@ class Ratios:
         chosen, rivals = np.append(np.flatnonzero(contested), np.flatnonzero(tested & ~contested)), None
         if controls is not None and contested.any():
             exposure = _along(self._design.control_exposure, sources[contested], target)
-            rivals = sparse.csc_array(controls[:, sources[contested]] * (1 / exposure))
-        profiles = column.profiles(place[chosen], rivals, allowed, self._few_nodes)
+            rivals = _table(controls, rows, sources[contested]) / exposure
+        profiles = column.profiles(place[chosen], rivals, allowed)
         for result, values in zip((self.best, self.ratio, self.lower, self.upper), profiles, strict=True):
             result[span[chosen]] = values
+
+
+def _table(matrix: sparse.csr_array, rows: slice, columns: Array) -> Array:
+    """Return some `rows` and rising `columns` of a matrix in full, without the cost of slicing it."""
+    ends = matrix.indptr[rows.start : rows.stop + 1]
+    listed, values = matrix.indices[ends[0] : ends[-1]], matrix.data[ends[0] : ends[-1]]
+    place = np.full(matrix.shape[1], len(columns), np.int32)
+    place[columns] = np.arange(len(columns))
+    table = np.zeros((len(ends) - 1, len(columns) + 1))
+    table[np.repeat(np.arange(len(table)), np.diff(ends)), place.take(listed)] = values
+    return table[:, :-1]
 
 
 def _along(exposure: Array, source: Array, target: Array | int) -> Array:

@@ -296,7 +296,7 @@ class Driver:
             state = _thrifty(state, 1)
         if state.plan.support.steps and state.rounds <= _ROUNDS_WITHOUT_THRIFT:
             return state
-        if (larger := self.sample.enough_for(branching)) is not self.sample:
+        if not self.sample.whole and (larger := self.sample.enough_for(self._least_share(state))) is not self.sample:
             self.sample = larger
             del self.problem
             return self._begin(state.plan, tuple(kernel.thrifty(0) for kernel in parameters.kernels), None)
@@ -312,6 +312,13 @@ class Driver:
         if settings.background.controlled:
             state = self._controlled(state)
         return replace(self._shrunk(_thrifty(state, 2)) if shrinks else _thrifty(state, 2), warm=True)
+
+    def _least_share(self, state: State) -> float:
+        """Return the share of the sample that is triggered, by the rarer kind of edge if the two kinds differ."""
+        if len(state.parameters.kernels) == 1 and not self._separates(state.plan, state.parameters, _PLAIN_DIFFERENCE):
+            return state.branching
+        kinds = self.problem.sweep(state.parameters)[1].kernels
+        return min(float(kind.cells.sum()) for kind in kinds) / len(self.sample.children)
 
     def _controlled(self, state: State) -> State:
         """Return the state with fixed places in its background, so that the kernels need not explain them."""

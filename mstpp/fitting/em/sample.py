@@ -13,8 +13,10 @@ from mstpp._core.arrays import Array
 from mstpp.events import Events
 
 FIRST_SIZE = 50_000
-# A sample grows until it holds this many triggered events.
-_TRIGGERED = 10_000
+# A sample that holds fewer children than this for any one kernel grows to hold twice as many.
+_CHILDREN = 5000
+# A larger share of the events would save less than it costs to extend the fit to the rest.
+_LARGEST_SHARE = 1 / 3
 # A node is thinned to no fewer events than this, which leaves its edges and its map something to go on. Smaller nodes
 # are kept whole, or left out.
 _FEWEST_OF_A_NODE = 1000
@@ -30,7 +32,7 @@ class Sample:
     @property
     def whole(self) -> bool:
         """Whether no event is left out."""
-        return self.size >= len(self.events)
+        return self.size > _LARGEST_SHARE * len(self.events)
 
     @cached_property
     def watched(self) -> Array:
@@ -57,7 +59,7 @@ class Sample:
         return self.children.counts / np.maximum(self.events.counts, 1)
 
     def enough_for(self, triggered: float) -> "Sample":
-        """Return this sample, or a larger one if it is too small where such a share of the events is `triggered`."""
-        if self.whole or triggered * self.size >= _TRIGGERED:
+        """Return this sample, or a larger one if it is too small for a kernel that has `triggered` this share."""
+        if self.whole or triggered * self.size >= _CHILDREN:
             return self
-        return Sample(self.events, int(min(2 * _TRIGGERED / max(triggered, 1e-9), len(self.events))))
+        return Sample(self.events, int(min(2 * _CHILDREN / max(triggered, 1e-9), len(self.events))))

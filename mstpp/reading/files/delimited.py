@@ -107,7 +107,8 @@ def _joined(parts: list[pd.Series]) -> pd.Series:
         return pd.concat(parts, ignore_index=True)
     joined = union_categoricals(parts)
     limits.check_nodes(len(joined.categories))
-    return pd.Series(joined)
+    # The union may infer a type for the labels, which the next chunk's would not share.
+    return pd.Series(pd.Categorical.from_codes(joined.codes, joined.categories.astype(object)))
 
 
 class _Feed(io.TextIOBase):

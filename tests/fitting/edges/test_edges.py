@@ -10,15 +10,17 @@ import mstpp
 from mstpp import Hawkes
 from mstpp.backgrounds import Uniform
 from mstpp.backgrounds.uniform import FittedUniform
-from mstpp.fitting.edges import ratios
+from mstpp.fitting.edges import profiles, ratios
 from mstpp.kernels import Exponential, Gaussian
 from mstpp.simulation import block_model
 from tests import slow
 from tests.scenes import ONE_WAY, one_way
 
 
+@pytest.mark.parametrize("compiled_entries", [0, np.inf], ids=["matrices", "compiled"])
 @pytest.mark.parametrize("model", [Hawkes.parametric, Hawkes.temporal])
-def test_ratios_and_intervals_match_a_general_optimiser(model):
+def test_ratios_and_intervals_match_a_general_optimiser(model, compiled_entries, monkeypatch):
+    monkeypatch.setattr(profiles, "_COMPILED_ENTRIES", compiled_entries)
     # With no model, the kernels count as known, and a ratio has one degree of freedom.
     fit = replace(model(background=Uniform(), shrinkage=0).fit(one_way(60, sigma=0.05, rate=0.6)), model=None)
     events, G, exposure = fit.events, slow.kernel_matrix(fit), slow.exposure(fit)
