@@ -67,7 +67,7 @@ class PooledPrior(EdgePrior):
         number, total, logs = _totals(K, self.size, self.kind, free)
         root = np.sqrt(number**2 + 4 * self.unlisted * total / self.strength)
         level = np.maximum(2 * total / np.maximum(number + root, 1e-300), _LEAST_LEVEL)
-        penalty = logs.sum() - number @ np.log(level) - (total / level).sum() + number.sum()
+        penalty = logs - number @ np.log(level) - (total / level).sum() + number.sum()
         return float(self.strength * penalty - self.unlisted @ level)
 
     def best_weights(self, edges: EdgeIndex, free: Array, children: Array, exposure: Array) -> Array:
@@ -76,16 +76,20 @@ class PooledPrior(EdgePrior):
 
 
 @compiled
-def _totals(K: Array, size: Array, kind: Array, free: Array) -> Array:
-    """Return the number of free edges of each kind, the sum of their weights over their sizes, and that of the logs."""
-    totals = np.zeros((3, 2))
+def _totals(K: Array, size: Array, kind: Array, free: Array) -> tuple[Array, Array, float]:
+    """Return the number of free edges of each kind, the sum of their weights over their sizes, and that of all logs."""
+    number = total = logs = loops = of_loops = 0.0
+    product = 1.0
     for edge in range(len(K)):
         if free[edge]:
-            relative = max(K[edge] / size[edge], 1e-300)
-            totals[0, kind[edge]] += 1
-            totals[1, kind[edge]] += relative
-            totals[2, kind[edge]] += np.log(relative)
-    return totals
+            relative = max(K[edge] / size[edge], 1e-200)
+            number, total = number + 1, total + relative
+            loops, of_loops = loops + kind[edge], of_loops + kind[edge] * relative
+            # A logarithm is dear, so one is taken of many factors.
+            product *= relative
+            if not 1e-100 < product < 1e100:
+                logs, product = logs + np.log(product), 1.0
+    return np.array([number - loops, loops]), np.array([max(total - of_loops, 0.0), of_loops]), logs + np.log(product)
 
 
 @compiled

@@ -68,6 +68,7 @@ class Problem:
         self.free = self.allowed & (self.prior.constrained(edges, engine.paired * 1.0) > 0)
         self._edge_scale = np.sqrt(np.maximum(self.events.counts, 1.0))[edges.source]
         self._last: tuple[Parameters, Statistics] | None = None
+        self._exposed: tuple[tuple[JointKernel, ...], Array] | None = None
 
     @property
     def edges(self) -> EdgeIndex:
@@ -128,19 +129,27 @@ class Problem:
     def step(self, parameters: Parameters) -> tuple[float, Parameters]:
         """Return the objective at `parameters`, and the next parameters."""
         log_likelihood, statistics = self.sweep(parameters)
-        kernels = self._best_kernels(parameters.kernels, statistics)
+        # Under a prior, K is slow to find and moves little, so the kernels go by the K that they have.
+        K = parameters.K if self.prior.strength else self.best_K(statistics.offspring, parameters.kernels)
+        children = self._children(parameters)
+        kernels = self._best_kernels(parameters.kernels, K, statistics)
         following = Parameters(self.best_K(statistics.offspring, kernels), statistics.background, kernels)
-        children = self._by_kernel(parameters.K * self.edge_exposure(parameters.kernels), len(kernels))
         penalty = sum(kernel.penalty(each) for kernel, each in zip(parameters.kernels, children, strict=True))
         return log_likelihood + self.prior.log_density(self.edges, self.free, parameters.K) - penalty, following
+
+    def _children(self, parameters: Parameters) -> list[float]:
+        """Return the expected number of children under each kernel."""
+        K, exposure, loops = parameters.K, self.edge_exposure(parameters.kernels), self.edges.loops
+        total, within = float(K @ exposure), float(K[loops] @ exposure[loops])
+        return [total] if len(parameters.kernels) == 1 else [max(total - within, 0.0), within]
 
     def _by_kernel(self, values: Array, kernels: int) -> list[float]:
         """Sum `values` over the edges that use each of so many `kernels`."""
         total, within = float(values.sum()), float(values[self.edges.loops].sum())
         return [total] if kernels == 1 else [max(total - within, 0.0), within]
 
-    def _best_kernels(self, kernels: tuple[JointKernel, ...], statistics: Statistics) -> tuple[JointKernel, ...]:
-        K, edges, nodes = self.best_K(statistics.offspring, kernels), self.edges, len(self.events.nodes)
+    def _best_kernels(self, kernels: tuple[JointKernel, ...], K: Array, statistics: Statistics) -> tuple[JointKernel, ...]:
+        edges, nodes = self.edges, len(self.events.nodes)
         outgoing = np.bincount(edges.source, K, nodes)
         if len(kernels) == 1:
             pooled = reduce(add, statistics.kernels)
@@ -155,7 +164,9 @@ class Problem:
 
     def edge_exposure(self, kernels: tuple[JointKernel, ...]) -> Array:
         """Return each edge's expected number of children at weight 1."""
-        return self.exposure.along(kernels, self.edges.source, self.edges.loops)
+        if self._exposed is None or self._exposed[0] is not kernels:
+            self._exposed = kernels, self.exposure.along(kernels, self.edges.source, self.edges.loops)
+        return self._exposed[1]
 
     def best_K(self, offspring: Array, kernels: tuple[JointKernel, ...]) -> Array:
         """Return the K that best explains these expected numbers of children."""
