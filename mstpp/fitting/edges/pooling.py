@@ -20,7 +20,7 @@ from mstpp.process.conditional import Intensities, Process
 from mstpp.process.design import Design, Run
 
 # In expected children: an edge below the first is dropped, and one above the second gets a control.
-_NEGLIGIBLE, _WORTH_A_CONTROL = 0.002, 0.3
+NEGLIGIBLE, _WORTH_A_CONTROL = 0.002, 0.3
 # Nor does an edge need a control while its chance of existing is below this.
 _LIKELY_ENOUGH = 0.1
 # An edge is also dropped if it would have over so many children, yet its chance of existing is below the second number.
@@ -233,7 +233,7 @@ class _Pooling:
         """Drop the edges that have next to no children. Return how many children have moved since the last time."""
         unknowns, children = self.unknowns, self.children()
         found, if_present = unknowns.shared(children), unknowns.trial * unknowns.shared(unknowns.exposure)
-        dead = (found < _NEGLIGIBLE) | ((if_present > _WELL_MEASURED) & (found < _RULED_OUT * if_present))
+        dead = (found < NEGLIGIBLE) | ((if_present > _WELL_MEASURED) & (found < _RULED_OUT * if_present))
         for kind, population in enumerate(self.populations):
             rows = unknowns.of_kind(kind)
             population.add_barren(unknowns.exposure[rows][dead[rows]], unknowns.offset[rows][dead[rows]])

@@ -99,8 +99,8 @@ class Driver:
     """One fit of `settings` to `events`, within a `budget` of bytes and perhaps on the workers of a Dask `client`."""
 
     problem: Problem
-    # The sweeps that the fit should have taken by its end, as far as can be told.
-    _planned = 0
+    # What the climbs are for, and the sweeps that they should have taken by the end, as far as can be told.
+    _stage, _planned = "fitting", 0
 
     def __init__(self, settings: Settings, events: Events, budget: int, client: Any, progress: Progress) -> None:
         self.settings, self.events, self.budget, self.client, self.progress = settings, events, budget, client, progress
@@ -119,9 +119,7 @@ class Driver:
         """Fit from the checkpoint if it holds a state, else from the `earlier` fit, else from the data."""
         state = checkpoint.read()
         if state is None:
-            self.progress("choosing the support", 0, None)
-            plan, kernels = make_plan(self.settings, self.events, earlier)
-            state = self._begin(plan, kernels, None if earlier is None else carried_over(earlier, self.events))
+            state = self._begin(earlier)
         else:
             self.progress("resuming", state.sweeps, None)
             self.sample = Sample(self.events, state.sample_size)
@@ -145,8 +143,8 @@ class Driver:
         steady = self.settings.background.without_trend(state.shape)
         if steady is None:
             return None
-        self._planned = _ROUNDS_WITHOUT_TREND * _SWEEPS_WITHOUT_TREND
-        self.progress("fitting without the trend", 0, self._planned)
+        self._stage, self._planned = "fitting without the trend", _ROUNDS_WITHOUT_TREND * _SWEEPS_WITHOUT_TREND
+        self.progress(self._stage, 0, self._planned)
         problem, parameters, sweeps, events = self.problem, state.parameters, self.problem.sweeps, self.sample.children
         rate = parameters.counts[events.node] * state.at_events
         triggered = np.maximum(problem.intensity(parameters) - rate, 0)
@@ -199,13 +197,15 @@ class Driver:
         intensities = Intensities(parameters.counts[events.node] * state.at_events, intensity)
         return Estimate(self._process(state, parameters), intensities, float(log_likelihood), state)
 
-    def _begin(self, plan: Plan, kernels: tuple[JointKernel, ...], known: sparse.csr_array | None) -> State:
+    def _begin(self, earlier: Process | None) -> State:
         settings, sample = self.settings, self.sample
+        self.progress("choosing the support", 0, None)
+        plan, kernels = make_plan(settings, self.events, earlier)
         self._open(plan, kernels, settings.prior, 0)
         self.progress("learning the background", 0, None)
         shape = settings.background.learn(Evidence.at_start(sample.children, plan.reach, self.spatial), None)
         self.problem.set_background(shape.at_events)
-        known = None if known is None else sparse.csr_array(known * sample.share)
+        known = None if earlier is None else sparse.csr_array(carried_over(earlier, self.events) * sample.share)
         parameters = first_parameters(self.problem, _imposed(kernels, shape), known)
         return State(plan, shape, parameters, settings.prior, sample.size)
 
@@ -242,7 +242,7 @@ class Driver:
 
         def step(vector: Array) -> tuple[float, Array]:
             value, following = problem.step(problem.unpack(vector, start.kernels))
-            self.progress("fitting", problem.sweeps, max(self._planned, problem.sweeps))
+            self.progress(self._stage, problem.sweeps, max(self._planned, problem.sweeps))
             packed = problem.pack(following)
             # Roots keep their signs, so that the map is smooth through 0.
             np.copysign(packed[:roots], vector[:roots], out=packed[:roots])
@@ -299,7 +299,7 @@ class Driver:
         if not self.sample.whole and (larger := self.sample.enough_for(self._least_share(state))) is not self.sample:
             self.sample = larger
             del self.problem
-            return self._begin(state.plan, tuple(kernel.thrifty(0) for kernel in parameters.kernels), None)
+            return self._begin(None)
         if state.rounds <= _LAST_WIDENING and (
             wider := widened(state.plan, self.events, state.parameters.kernels, branching)
         ):

@@ -10,7 +10,8 @@ from mstpp._core.arrays import Array
 from mstpp._core.machine import thread_map
 from mstpp._core.progress import Progress
 from mstpp.backgrounds.base import Background, Evidence, Shape
-from mstpp.fitting.edges.pooling import pool_edges
+from mstpp.events import Events
+from mstpp.fitting.edges.pooling import NEGLIGIBLE, pool_edges
 from mstpp.fitting.edges.unknowns import along_edges
 from mstpp.fitting.em.pooled import pooled_strength
 from mstpp.fitting.em.sample import Sample
@@ -51,8 +52,8 @@ def extended(
 ) -> Start:  # fmt: skip
     """Return a start for all events, from a `process` that was fitted to a `sample` of them."""
     events, design = process.events, Design(process, budget)
-    edges, weights, triggered = _first_edges(process, sample, design, prior, progress)
-    share = min(float(weights @ events.counts[edges.source]) / len(events), 0.9)
+    K, edges, triggered = _first_edges(events, _FirstWeights(process, sample, design), design, prior, progress)
+    share = float(np.clip(1 - process.background_counts.sum() / len(sample.children), 0, 0.9))
     # Until the background has a shape, all events that have a possible parent are as likely to be its own.
     counts, rate = events.counts * (1 - share), triggered * (1 - share) / max(share, 1e-9) + 1e-200
     shape = None
@@ -65,40 +66,60 @@ def extended(
         if shape.settled or (done + 1 >= _LEAST_ROUNDS and not shape.moving):
             break
     assert shape is not None
-    whole = Process(events, shape.background.scaled(counts), replace(process.triggering, K=edges.matrix(weights)))
+    whole = Process(events, shape.background.scaled(counts), replace(process.triggering, K=K))
     design.adopt(whole)
-    return Start(whole, shape, design, len(edges))
+    return Start(whole, shape, design, edges)
+
+
+class _FirstWeights:
+    """A first weight for any edge: that which a `process` fitted to a `sample` gives it, or the mean of its kind."""
+
+    def __init__(self, process: Process, sample: Sample, design: Design) -> None:
+        self._events, self._exposure, self._known = process.events, design.exposure, process.triggering.edges
+        self._fitted = np.append(process.triggering.weights / sample.share[self._known.target], 0.0)
+        exposure, size = self.exposure(self._known), len(sample.children)
+        children = process.triggering.weights * exposure
+        # Edges that the sample had no pair along have their children too, which the background's number reveals.
+        within = children[self._known.loops].sum() / size
+        self._within, self._between = max(within, 1e-6), max(1 - process.background_counts.sum() / size - within, 1e-6)
+        self.typical = float(children @ np.maximum(self._fitted[:-1], 1 / (exposure + 1)) / (children.sum() + 1e-300))
+
+    def exposure(self, edges: EdgeIndex) -> Array:
+        return self._exposure[(edges.source == edges.target).astype(int), edges.source]
+
+    def of(self, edges: EdgeIndex) -> Array:
+        share = self._events.counts[edges.target] / len(self._events)
+        plain = np.where(edges.source == edges.target, self._within, self._between * share)
+        place = self._known.find(edges.source, edges.target)
+        return np.where(place >= 0, self._fitted[place] + _PLAIN_SHARE * (plain - self._fitted[place]), plain)
 
 
 def _first_edges(
-    process: Process, sample: Sample, design: Design, prior: EdgePrior, progress: Progress
-) -> tuple[EdgeIndex, Array, Array]:
-    """Return every edge that has a pair of events, a first weight for each, and what they add to each intensity."""
-    events, known, nodes = process.events, process.triggering, len(process.events.nodes)
-    # The sample's share of events that its background leaves goes to the two kinds of edge as their children do.
-    loop = (known.edges.source == known.edges.target).astype(int)
-    within = known.weights * design.exposure[loop, known.edges.source] @ loop / len(sample.children)
-    between = 1 - process.background_counts.sum() / len(sample.children) - within
-    within, between = max(within, 1e-6), max(between, 1e-6)
-    fitted, triggered = np.append(known.weights / sample.share[known.edges.target], 0.0), np.zeros(len(events))
+    events: Events, first: _FirstWeights, design: Design, prior: EdgePrior, progress: Progress
+) -> tuple[sparse.csr_array, int, Array]:
+    """Return a first K, the number of edges that have a pair of events, and what those add to each intensity."""
+    triggered = np.zeros(len(events))
 
-    def of_run(run: Run) -> tuple[Array, Array]:
+    def of_run(run: Run) -> tuple[Array, Array, int]:
         sums, node = design.sums(run.children), events.node[run.children]
         edges = _paired(sums, node, run.targets)
         edges = edges.take(prior.allows(edges, events.counts))
-        plain = np.where(edges.source == edges.target, within, between * events.counts[edges.target] / len(events))
-        place = known.edges.find(edges.source, edges.target)
-        weights = np.where(place >= 0, fitted[place] + _PLAIN_SHARE * (plain - fitted[place]), plain)
+        weights = first.of(edges)
         row, slot, value = along_edges(sums, node, edges, np.arange(len(edges), dtype=np.int32))
-        triggered[run.children] = np.bincount(row, weights[slot] * value, len(node))
-        return edges.keys, weights
+        value *= weights[slot]
+        triggered[run.children] = total = np.bincount(row, value, len(node))
+        # Among very many nodes, most edges have one faint pair. Were such an edge real, it would likely have had more
+        # children, so pooling would give it at most this many, and drop it.
+        most = np.bincount(slot, value / total[row], len(edges)) / (1 + first.typical * first.exposure(edges)) ** 2
+        kept = (np.bincount(slot, minlength=len(edges)) > 1) | (most >= NEGLIGIBLE)
+        return edges.keys[kept], weights[kept], len(edges)
 
-    runs, parts = list(design.runs()), list[tuple[Array, Array]]()
+    runs, parts = list(design.runs()), list[tuple[Array, Array, int]]()
     for part in thread_map(of_run, runs):
         parts.append(part)
         progress("finding the pairs of all events", len(parts), len(runs))
-    keys, weights = map(np.concatenate, zip(*parts, strict=True))
-    return EdgeIndex(nodes, keys), weights, triggered
+    keys, weights, paired = zip(*parts, strict=True)
+    return EdgeIndex(len(events.nodes), np.concatenate(keys)).matrix(np.concatenate(weights)), sum(paired), triggered
 
 
 def _paired(sums: sparse.csr_array, node: Array, targets: slice) -> EdgeIndex:

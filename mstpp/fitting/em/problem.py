@@ -148,7 +148,9 @@ class Problem:
         total, within = float(values.sum()), float(values[self.edges.loops].sum())
         return [total] if kernels == 1 else [max(total - within, 0.0), within]
 
-    def _best_kernels(self, kernels: tuple[JointKernel, ...], K: Array, statistics: Statistics) -> tuple[JointKernel, ...]:
+    def _best_kernels(
+        self, kernels: tuple[JointKernel, ...], K: Array, statistics: Statistics
+    ) -> tuple[JointKernel, ...]:
         edges, nodes = self.edges, len(self.events.nodes)
         outgoing = np.bincount(edges.source, K, nodes)
         if len(kernels) == 1:

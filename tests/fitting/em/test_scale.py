@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_task_stream
 
 from experiments.scenes import sparse_network
 from mstpp import Events, FitWarning, Hawkes
@@ -148,7 +148,14 @@ def test_dask_workers_give_the_same_K_even_if_one_is_killed(events, fit):
                 held.extend(len(keys) for keys in client.has_what().values())
                 cluster.workers[0].process.process._process.kill()
 
-        found = MODEL.fit(events, client=client, progress=kill_a_worker)
+        found, stages = MODEL.fit(events, client=client, progress=kill_a_worker), {}
+        with get_task_stream(client) as stream:
+            found.compute("edges", "P", client=client, progress=lambda stage, *count: stages.update({stage: count}))
+    assert len(stream.data) > 2
+    assert list(stages) == ["testing edges", "finding parents"]
+    assert all(done == total for done, total in stages.values())
+    np.testing.assert_allclose(found.edges.p_value, fit.edges.p_value, rtol=1e-4)
+    assert abs(found.P - fit.P).max() < 1e-7
     assert len(held) == 2
     assert min(held) > 0
     np.testing.assert_allclose(found.K.toarray(), fit.K.toarray(), atol=1e-9)
