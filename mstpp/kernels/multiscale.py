@@ -20,7 +20,7 @@ _PRICE, _SHARPNESS = 2.0, 0.4
 _FEW = (np.inf, 100.0, 5.0)
 # EM cannot revive an exact zero.
 _LEAST_WEIGHT = 1e-10
-# A shape that has died cannot return by itself, so now and then each lends this share to its neighbours.
+# A shape that has died cannot return by itself, so between climbs each lends this share to its neighbours.
 _LENT = 0.3
 # A shape starts in proportion to this power of its share that lies in the support.
 _SHYNESS = 3

@@ -48,7 +48,7 @@ _MANY_EDGES, _EVENTS_PER_EDGE = 20_000, 300
 # The warm-up ends when relearning the background moves the share triggered by less than this.
 _SETTLED = 0.002
 # Rounds are dear on large files, where they also matter least: the most rounds for up to so many events.
-_MOST_ROUNDS = {50_000: 25, 200_000: 8, np.inf: 3}
+_MOST_ROUNDS = {40_000: 25, 200_000: 8, np.inf: 3}
 _LAST_WIDENING = 12
 # A penalty on the shapes of a kernel would hold it near its start, if it had not first found the data.
 _ROUNDS_WITHOUT_THRIFT = 1
@@ -270,7 +270,7 @@ class Driver:
 
     @property
     def _most_rounds(self) -> int:
-        return next(rounds for size, rounds in _MOST_ROUNDS.items() if len(self.events) <= size)
+        return next(rounds for size, rounds in _MOST_ROUNDS.items() if len(self.sample.children) <= size)
 
     def _rounds_left(self, state: State) -> int:
         return 0 if state.warm else max(self._most_rounds - state.rounds, 1)
@@ -281,6 +281,8 @@ class Driver:
         shrinks = bool(settings.shrinkage) and not self.pooled
         if _has_nothing_to_learn(state) and not shrinks and not settings.background.controlled:
             return replace(state, warm=True)
+        if state.rounds > _ROUNDS_WITHOUT_THRIFT:
+            state = _thrifty(state, 1)
         parameters, evidence = self._improve(state)
         branching = 1 - float(evidence.weights.mean())
         steady = abs(branching - state.branching) < _SETTLED
@@ -292,8 +294,6 @@ class Driver:
             imposed = replace(parameters, kernels=_imposed(parameters.kernels, shape))
             state = replace(state, shape=shape, parameters=imposed)
             self.problem.set_background(shape.at_events)
-        if state.rounds == _ROUNDS_WITHOUT_THRIFT:
-            state = _thrifty(state, 1)
         if state.plan.support.steps and state.rounds <= _ROUNDS_WITHOUT_THRIFT:
             return state
         if not self.sample.whole and (larger := self.sample.enough_for(self._least_share(state))) is not self.sample:
@@ -333,7 +333,7 @@ class Driver:
     def _reopened(self, state: State, plan: Plan) -> State:
         """Return the state on the pairs of another plan."""
         K, sweeps = self.problem.edges.matrix(state.parameters.K), self.problem.sweeps
-        kernels = tuple(kernel.within(plan.support.steps).thrifty(1) for kernel in state.parameters.kernels)
+        kernels = tuple(kernel.within(plan.support.steps) for kernel in state.parameters.kernels)
         # The old pairs go before the new ones come.
         del self.problem
         self._open(plan, kernels, state.prior, sweeps)
