@@ -6,6 +6,7 @@ Run every part with ``python -m experiments.scales``, or name some.
 import argparse
 import warnings
 from collections.abc import Iterator
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from experiments.known_answers import REAL
 from experiments.new_york import subset
 from mstpp import Events, Hawkes, analysis, checks, graph
 from mstpp.analysis.scales import mark_slope
+from mstpp.fitting.em import driver
 from mstpp.simulation import block_model
 
 MODEL = Hawkes.multiscale()
@@ -48,8 +50,9 @@ def tenth() -> Iterator[Row]:
     files["Parkfield"] = mstpp.read_events(data_path("parkfield-quakes/catalog.csv"))
     files["Shootings"] = mstpp.read_events(data_path("chicago-shootings/2022.csv"), time="T", lon="X", lat="Y")
     for name, events in files.items():
-        whole, part = (f"{MODEL.fit(each).branching_ratio:.1%}" for each in (events, cut(events, 0.9)[0]))
-        yield {"File": name, "Whole": whole, "Nine tenths": part}
+        early, late = cut(events, 0.9)
+        whole, part = (f"{MODEL.fit(each).branching_ratio:.1%}" for each in (events, early))
+        yield {"File": name, "Whole": whole, "Nine tenths": part, "Events dropped": f"{len(late) / len(events):.0%}"}
 
 
 def quakes() -> Iterator[Row]:
@@ -103,7 +106,28 @@ def planted() -> Iterator[Row]:
         }
 
 
-PARTS = {part.__name__: part for part in (planted, blocks, halves, later, quakes, tenth)}
+def sample() -> Iterator[Row]:
+    """Kernels that are learnt from a sample, against those from all events."""
+    K, simulated = scenes.sparse_network(300_000)
+    table = pd.read_csv(data_path("california-quakes/SCEDC_20.csv.gz"))
+    real_quakes = Events.from_arrays(table["t_days"], table[["x", "y"]], mark=table["magnitude"])
+    for name, events, size in (("Simulated", simulated, driver.FIRST_SIZE), ("SCEDC_20", real_quakes, 40_000)):
+        fits = []
+        for first_size in (size, len(events)):
+            with patch.object(driver, "FIRST_SIZE", first_size):
+                fits.append(MODEL.fit(events))
+        sampled, whole = fits
+        distance = [np.linalg.norm((each - whole.K).data) for each in (sampled.K, K)] if name == "Simulated" else None
+        yield {
+            "Events": name,
+            "Triggered, sample": f"{sampled.branching_ratio:.1%}",
+            "Triggered, all": f"{whole.branching_ratio:.1%}",
+            "Log-likelihood lost, an event": (whole.log_likelihood - sampled.log_likelihood) / len(events),
+            "Change in K over its error": distance and distance[0] / distance[1],
+        }
+
+
+PARTS = {part.__name__: part for part in (planted, blocks, halves, later, quakes, tenth, sample)}
 
 
 def main() -> None:

@@ -6,8 +6,8 @@ import warnings
 from experiments.benchmarks import engine, knox, peers, race, resilience, scale
 
 # The commands whose memory is measured come first, while this process is still small.
-PARTS = (race.first_release, scale.growth, scale.nodes, engine.sweep, engine.dense, peers.peers)
-PARTS += (resilience.dask, resilience.resume, knox.near_repeat)
+PARTS = (race.first_release, scale.growth, scale.nodes, engine.sweep, peers.peers)
+PARTS += (resilience.dask, resilience.resume, knox.near_repeat, race.first_release_nodes)
 
 
 def main() -> None:

@@ -1,28 +1,25 @@
-"""The sweep and the whole fit against plain NumPy, and the sweep on two cores against one."""
+"""The sweep against plain NumPy, and the sweep on two cores against one."""
 
 import pickle
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
-from time import perf_counter
 from typing import Any
 
 import jax
 import numpy as np
 
 import mstpp
-from experiments.benchmarks.baselines import FlatSweep, dense_em
-from experiments.benchmarks.harness import Row, Run, isolated, timed, worker
+from experiments.benchmarks.baselines import FlatSweep
+from experiments.benchmarks.harness import Row, Run, timed, worker
 from experiments.scenes import MAX_DISTANCE, MAX_LAG, sparse_network
 from mstpp._core.machine import memory_budget
 from mstpp.backgrounds import Uniform
 from mstpp.pairs.blocks import Layout
 from mstpp.pairs.engine import PairEngine
 
-# The dense program may stop this far below our log-likelihood.
-_SLACK = 0.5
-_TURNS = 41
+_TURNS = 15
 
 
 def sweep() -> Iterator[Row]:
@@ -48,15 +45,6 @@ def sweep() -> Iterator[Row]:
         "Stored pairs",
         f"{stored / pairs:.1f} bytes each",
         f"A sweep moves {sent / 1e3:.0f} kB for each slice of time",
-    )
-
-
-def dense() -> Iterator[Row]:
-    ours, theirs, steps = isolated(_both_fits).result
-    yield (
-        "Fit of 8,500 events against dense NumPy EM",
-        f"{theirs / ours:.0f} times faster",
-        f"{ours:.2f} s against {theirs:.0f} s for {steps} steps",
     )
 
 
@@ -94,13 +82,3 @@ def _sizes() -> tuple[int, int, int]:
     _, engine, arguments = _scene()
     stored = sum(array.nbytes for array in jax.live_arrays())
     return engine.pairs, stored, len(pickle.dumps((arguments, replace(engine.sweep(*arguments), intensity=None))))
-
-
-def _both_fits() -> tuple[float, float, int]:
-    events = sparse_network(8_500, nodes=46)[1]
-    model = mstpp.Hawkes(background=Uniform(), separate_self=False)
-    ours, fit = timed(lambda: model.fit(events))
-    began = perf_counter()
-    values = dense_em(events, fit.time.edges, fit.space.edges)
-    steps = next(step for step, value in enumerate(values) if value > fit.log_likelihood - _SLACK)
-    return ours, perf_counter() - began, steps

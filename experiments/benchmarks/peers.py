@@ -1,4 +1,4 @@
-"""Our temporal and default fits against intensify and tick, which are given the true decay."""
+"""Our temporal fit and our whole default command against intensify and tick, which are given the true decay."""
 
 import os
 from collections.abc import Iterator
@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 import mstpp
-from experiments.benchmarks.harness import Row, auc, command, isolated, timed
+from experiments.benchmarks.harness import MSTPP, Row, auc, command, isolated, timed, write_events
 from experiments.scenes import DECAY, sparse_network
 from mstpp.backgrounds import Uniform
 from mstpp.kernels import Exponential
 
 _TEMPORAL = mstpp.Hawkes.temporal(time=Exponential(DECAY, fixed=("rate",)), background=Uniform())
-_OURS = {"default": mstpp.Hawkes.multiscale(), "temporal": _TEMPORAL}
 
 
 def peers() -> Iterator[Row]:
@@ -23,41 +22,52 @@ def peers() -> Iterator[Row]:
     if python is None:
         yield "Peers", "not run", "MSTPP_PEERS does not name their Python"
         return
-    small = _everyone(python, 100_000, 1)
+    small = _everyone(python, 100_000, ("default", "temporal", "intensify", "tick"), 1)
     others = ", ".join(f"{name} {small[name][1]:.2f}" for name in ("temporal", "intensify", "tick"))
     yield "Edge AUC on 100,000 events", f"{small['default'][1]:.3f}", others
+    ours, tick = small["default"][0], small["tick"][0]
+    yield (
+        "The command against tick's fit, on those",
+        f"{ours / tick:.1f} times its time",
+        f"{ours:.0f} s against {tick:.0f} s",
+    )
 
-    found = _everyone(python, 1_000_000, 5)
-    default, temporal, intensify, tick = (found[name] for name in ("default", "temporal", "intensify", "tick"))
+    default, temporal, intensify = _everyone(python, 1_000_000, ("default", "temporal", "intensify"), 3).values()
     yield (
         "Temporal fit against intensify",
         f"{intensify[0] / temporal[0]:.1f} times faster",
         f"{temporal[0]:.1f} s against {intensify[0]:.1f} s; log-likelihood {temporal[2] - intensify[2]:+.0f}",
     )
-    yield "Default fit against intensify", f"{default[0] / intensify[0]:.1f} times its time", f"{default[0]:.1f} s"
-    yield "Default fit against tick", f"{tick[0] / default[0]:.0f} times faster", f"tick takes {tick[0]:.0f} s"
+    yield (
+        "The command against intensify's fit",
+        f"{default[0] / intensify[0]:.1f} times its time",
+        f"{default[0]:.1f} s",
+    )
 
 
-def _everyone(python: str, size: int, turns: int) -> dict[str, Any]:
-    """Return each program's median seconds, edge AUC and log-likelihood. tick, which takes minutes, runs once."""
+def _everyone(python: str, size: int, names: tuple[str, ...], turns: int) -> dict[str, Any]:
+    """Return each program's median seconds, edge AUC and log-likelihood."""
     K, events = sparse_network(size)
     with TemporaryDirectory() as folder:
-        source, result = Path(folder, "events.npz"), Path(folder, "result.npz")
+        file, out, source, result = (Path(folder, name) for name in ("events.csv", "out", "events.npz", "result.npz"))
+        write_events(events, file)
         np.savez(source, t=events.t - events.window[0], node=events.node, decay=DECAY, end=events.duration)
 
         def run(name: str) -> tuple[float, float, float]:
-            if name in _OURS:
-                return isolated(_ours, _OURS[name], size).result
+            if name == "temporal":
+                return isolated(_temporal, size).result
+            if name == "default":
+                seconds, fit = command([*MSTPP, "fit", file, "--out", out]).seconds, mstpp.load(out / "fit.npz")
+                order = np.argsort(np.array(fit.nodes, int))
+                return seconds, auc(fit.K[order][:, order], K), fit.log_likelihood
             command([python, "-P", Path(__file__).with_name("peer_fit.py"), name, source, result])
             with np.load(result) as saved:
                 return float(saved["seconds"]), auc(saved["K"], K), float(saved["log_likelihood"])
 
-        names = ("default", "intensify", "temporal")
-        medians = np.median([[run(name) for name in names] for _ in range(turns)], axis=0)
-        return dict(zip(names, medians, strict=True)) | {"tick": run("tick")}
+        return dict(zip(names, np.median([[run(name) for name in names] for _ in range(turns)], axis=0), strict=True))
 
 
-def _ours(model: mstpp.Hawkes, size: int) -> tuple[float, float, float]:
+def _temporal(size: int) -> tuple[float, float, float]:
     K, events = sparse_network(size)
-    seconds, fit = timed(lambda: model.fit(events))
+    seconds, fit = timed(lambda: _TEMPORAL.fit(events))
     return seconds, auc(fit.K, K), fit.log_likelihood

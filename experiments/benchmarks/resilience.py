@@ -12,10 +12,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import mstpp
-from experiments.benchmarks.harness import MSTPP, Row, command, isolated, timed, write_events
-from experiments.scenes import MAX_DISTANCE, MAX_LAG, sparse_network
-
-_EVENTS = 300_000
+from experiments.benchmarks.harness import MSTPP, Row, command, isolated, write_events
+from experiments.scenes import sparse_network
 
 
 def dask() -> Iterator[Row]:
@@ -29,7 +27,7 @@ def resume() -> Iterator[Row]:
         command([*MSTPP, "fit", file, "--out", whole])
         fit = mstpp.load(whole / "fit.npz")
         arguments = [*MSTPP, "fit", str(file), "--out", str(out)]
-        moment = np.random.default_rng().uniform(0, fit.seconds["fit"] / 2)
+        moment = np.random.default_rng().uniform(0, fit.seconds["fit"] / 4)
         with subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
             while process.poll() is None and not (out / ".mstpp-checkpoint.npz").exists():
                 time.sleep(0.05)
@@ -43,21 +41,33 @@ def resume() -> Iterator[Row]:
 def _on_workers() -> list[Row]:
     from distributed import Client, LocalCluster
 
-    events, model = sparse_network(_EVENTS)[1], mstpp.Hawkes(max_lag=MAX_LAG, max_distance=MAX_DISTANCE)
-    alone, fit = timed(lambda: model.fit(events))
     local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
-        shared, spread = timed(lambda: model.fit(events, client=client))
-        victims = list(client.run(os.getpid).values())[:1]
+    events = sparse_network(1_000_000)[1]
+    with TemporaryDirectory() as folder:
+        file, here, there = (Path(folder, name) for name in ("events.csv", "here", "there"))
+        write_events(events, file)
+        alone = command([*MSTPP, "fit", file, "--out", here]).seconds
+        with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
+            workers = list(client.run(os.getpid).values())
+            for worker, core in zip(workers, sorted(os.sched_getaffinity(0)), strict=False):
+                for thread in os.listdir(f"/proc/{worker}/task"):
+                    os.sched_setaffinity(int(thread), {core})
+            shared = command([*MSTPP, "fit", file, "--out", there, "--scheduler", cluster.scheduler_address]).seconds
 
-        def kill_a_worker(stage: str, done: int, total: int | None) -> None:
-            if done >= 10 and victims:
-                os.kill(victims.pop(), signal.SIGKILL)
+            def kill_a_worker(stage: str, done: int, total: int | None) -> None:
+                if done >= 10 and len(workers) == 2:
+                    os.kill(workers.pop(), signal.SIGKILL)
 
-        wounded, survived = timed(lambda: model.fit(events, client=client, progress=kill_a_worker))
+            fit = mstpp.load(here / "fit.npz")
+            survived = fit.model.fit(fit.events, client=client, progress=kill_a_worker)
+        same = _difference(fit, mstpp.load(there / "fit.npz"))
     return [
-        ("Two Dask workers against one process", _difference(fit, spread), f"{shared:.0f} s against {alone:.0f} s"),
-        ("The same, one worker killed mid-fit", _difference(fit, survived), f"{wounded:.0f} s"),
+        (
+            "Two Dask workers",
+            f"{shared / alone:.2f} times one process",
+            f"{shared:.0f} s against {alone:.0f} s; {same}",
+        ),
+        ("The same, one worker killed mid-fit", _difference(fit, survived), ""),
     ]
 
 

@@ -12,15 +12,13 @@ from scipy import sparse
 from experiments.benchmarks.harness import MSTPP, Row, Run, auc, command, isolated, write_events
 from experiments.common import data_path
 from experiments.new_york import subset
-from experiments.scenes import MAX_DISTANCE, MAX_LAG, sparse_network
-
-_SUPPORT = ("--max-lag", MAX_LAG, "--max-distance", MAX_DISTANCE)
+from experiments.scenes import sparse_network
 
 
 def growth() -> Iterator[Row]:
     before = None
     for size, name in ((100_000, "100,000"), (1_000_000, "1 million"), (10_000_000, "10 million")):
-        run = _simulated(size, 100, *_SUPPORT, "--memory", "8GB")
+        run = _simulated(size, 100, "--memory", "8GB")
         step = "" if before is None else f", {run.seconds / before:.1f} times the last"
         yield f"`mstpp fit`, {name} events", f"{run.seconds:.0f} s{step}; {run.gigabytes:.1f} GB", run.result
         before = run.seconds
@@ -36,9 +34,14 @@ def _simulated(size: int, count: int, *options: Any) -> Run:
         file, out = Path(folder, "events.csv"), Path(folder, "out")
         K = isolated(write_simulated, size, count, file).result
         run = command([*MSTPP, "fit", file, "--out", out, *options])
-        edges = pd.read_csv(out / "edges.csv", usecols=["source", "target", "weight"])
-        found = sparse.csr_array((edges.weight, (edges.source, edges.target)), K.shape)
-        return run._replace(result=f"AUC {auc(found, K):.3f}; {stages(out)}")
+        return run._replace(result=f"{stages(out)}; {isolated(answers, out, K).result}")
+
+
+def answers(out: Path, K: sparse.csr_array) -> str:
+    edges = pd.read_csv(out / "edges.csv", usecols=["source", "target", "weight"])
+    found = sparse.csr_array((edges.weight, (edges.source, edges.target)), K.shape)
+    triggered = json.loads((out / "summary.json").read_text())["branching_ratio"]
+    return f"AUC {auc(found, K):.3f}, {triggered:.1%} triggered"
 
 
 def write_simulated(size: int, count: int, file: Path) -> sparse.csr_array:

@@ -192,7 +192,7 @@ class Hawkes(Record):
         client: Any = None,
         progress: Progress | None = None,
     ) -> Fit:
-        """Fit the model. No step is random.
+        """Fit the model. The same events always give the same answer.
 
         Parameters
         ----------
@@ -208,7 +208,7 @@ class Hawkes(Record):
         client : dask.distributed.Client, optional
             Hold and sweep the pairs on its workers.
         progress : callable, optional
-            Called with the stage's name, the sweeps done, and their total or None.
+            Called with the stage's name, the steps done, and their expected total or None.
         """
         began = perf_counter()
         self._check(events, start)

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from experiments import scenes
-from mstpp import Events, Hawkes
+from mstpp import Events, Hawkes, simulate
 from mstpp.fitting.em import checkpoint, driver, sample
 from mstpp.fitting.em.sample import Sample
+from mstpp.kernels import Exponential, Gaussian
 
 MODEL = Hawkes.multiscale()
 
@@ -35,7 +37,12 @@ def test_large_nodes_are_thinned_and_small_ones_are_kept_whole_or_not_at_all():
 
 @pytest.mark.parametrize("nodes", [8, 400], ids=["few nodes", "many nodes"])
 def test_a_sample_gives_nearly_the_answer_of_all_events(nodes, sizes, monkeypatch):
-    K, events = scenes.sparse_network(16_000, nodes)
+    rng = np.random.default_rng(0)
+    K = sparse.csr_array(
+        (np.full(3 * nodes, 0.15), (np.repeat(np.arange(nodes), 3), rng.integers(nodes, size=3 * nodes)))
+    )
+    K.resize(nodes, nodes)
+    events = simulate(K, 8 / nodes, Exponential(1.0), Gaussian(0.02), duration=1000, confine=True).events
     sampled = MODEL.fit(events)
     monkeypatch.setattr(driver, "FIRST_SIZE", len(events))
     whole = MODEL.fit(events)
