@@ -88,7 +88,10 @@ def _summarised(problem: Problem, mode: Mode, positions: Array) -> tuple[dict[st
         values, terms = mode.target.details(x)
         levels, _, log_total = smooth_parts(values, problem.background, np)
         in_time = np.log(levels.max()) - values["time_field"].max()
-        values["intercept"] = np.log(values["rate"] * values["mixture"][0]) + in_time - log_total
+        mixtures = values["node_mixture" if "node_mixture" in values else "mixture"]
+        values["intercept"] = np.log(values["rate"] * mixtures[..., 0]) + in_time - log_total
+        if "node_mixture" in values:
+            values["mixture"] = np.average(mixtures, axis=0, weights=values["rate"])
         values["log_likelihood"] = terms.log_likelihood
         if problem.model.trigger:
             values["triggered_share"] = terms.triggered_count / (terms.triggered_count + terms.background_count)

@@ -1,8 +1,9 @@
 """The log-likelihood of a Cox-Hawkes process, as a pure function of its parameters.
 
 It restates `Triggering` so that JAX can differentiate it, and is tested against it.
-The parameters are a dict: `rate` (each node's mean background events per unit time), `time_field`,
-`space_field`, `weights`, `uncovered`, `mixture`, `K`, and the kernels' own as `time_rate`, `space_sigma` and so on.
+The parameters are a dict: `rate` (each node's mean background events per unit time), `time_field`, any `node_trend`,
+`space_field`, `weights`, `uncovered`, `mixture` (or for each node, `node_mixture`), `K`, and the kernels' own as
+`time_rate`, `space_sigma` and so on.
 """
 
 from dataclasses import replace
@@ -47,15 +48,36 @@ def smooth_parts(parameters: Parameters, design: Any, xp: Any = jnp) -> tuple[An
     return levels / levels.mean(), effect, top + xp.log(design.piece_area @ xp.exp(height - top))
 
 
+def node_levels(parameters: Parameters, levels: Any, xp: Any = jnp) -> Any:
+    """Return the (nodes, steps) levels, each row with the mean 1. `node_trend` weighs cosines that bend their logs."""
+    if "node_trend" not in parameters:
+        return xp.broadcast_to(levels, (len(parameters["rate"]), len(levels)))
+    waves, centres = np.arange(parameters["node_trend"].shape[1]) + 1, (np.arange(len(levels)) + 0.5) / len(levels)
+    bent = levels * xp.exp(parameters["node_trend"] @ np.cos(np.pi * np.outer(waves, centres)))
+    return bent / bent.mean(axis=1, keepdims=True)
+
+
+def total_rates(draws: Parameters) -> Any:
+    """Return the (draws, steps) rate of the background, over all nodes and places."""
+    rates = []
+    for index in np.ndindex(draws["rate"].shape[:2]):
+        one: Parameters = {name: draws[name][index] for name in ("rate", "node_trend") if name in draws}
+        levels = np.exp(draws["time_field"][index])
+        rates.append(one["rate"] @ node_levels(one, levels / levels.mean(), np))
+    return np.array(rates)
+
+
 def terms(kernels: Any, parameters: Parameters, design: BackgroundDesign, trigger: TriggerDesign | None) -> Terms:
     """Evaluate the model. `kernels` holds the time and space kernels, whose free parameters are replaced."""
     levels, effect, log_total = smooth_parts(parameters, design)
     smooth = jnp.exp(
         jnp.where(design.real > 0, parameters["space_field"][design.cell] + effect[design.zone] - log_total, 0)
     )
-    density = parameters["mixture"][0] * smooth + design.repeats @ parameters["mixture"][1:]
-    background = parameters["rate"][design.node] * (1 + design.held * (levels[design.step] - 1)) * density
-    background_count = parameters["rate"].sum() * (design.step_exposure @ levels + design.other_exposure)
+    mixture = parameters["node_mixture"][design.node] if "node_mixture" in parameters else parameters["mixture"]
+    density = mixture[..., 0] * smooth + (design.repeats * mixture[..., 1:]).sum(axis=1)
+    levels = node_levels(parameters, levels)
+    background = parameters["rate"][design.node] * (1 + design.held * (levels[design.node, design.step] - 1)) * density
+    background_count = parameters["rate"] @ (levels @ design.step_exposure + design.other_exposure)
 
     triggered, triggered_count = jnp.zeros_like(background), jnp.zeros(())
     if trigger is not None:

@@ -18,6 +18,8 @@ from mstpp.errors import InputError
 
 # With less gain in log-likelihood than this, the kernels' widths say nothing about the support.
 _EVIDENT = 6.0
+# A kernel whose time scale is over this share of the window can stand in for a map of fixed places.
+_SLOW = 1 / 16
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,35 @@ class Mode:
     limits: Array
     x: Array
 
+    @property
+    def potential(self) -> float:
+        """Minus the log of the posterior density."""
+        return self.target.gradient(self.x)[0]
+
 
 def best_mode(problem: Problem) -> Mode:
+    """Return the best mode. If its kernel is slow and wider than any map, try again with maps widened to match.
+
+    Such a kernel may only be supplying the map that the background lacks. Beside that map, it keeps the excess in time.
+    """
+    mode = _best_of_starts(problem)
+    if problem.places is None or not problem.structure.kernels:
+        return mode
+    values = mode.target.details(mode.x)[0]
+    time, space = (with_parameters(*both, values) for both in zip(problem.structure.kernels, AXES, strict=True))
+    # These quantiles are an exponential's mean and a Gaussian's sigma.
+    lag, spread = time.quantile(0.63), space.quantile(0.39)
+    if lag < _SLOW * problem.events.duration or spread <= problem.places.widest_spread:
+        return mode
+    problem.map_places(spread)
+    wider = _best_of_starts(problem)
+    if wider.potential < mode.potential:
+        return wider
+    problem.map_places()
+    return mode
+
+
+def _best_of_starts(problem: Problem) -> Mode:
     """Climb from each start, and fit the support to the best."""
     first = problem.first_limits
     starts = [(first, [problem.first_widths])]
@@ -46,8 +75,8 @@ def best_mode(problem: Problem) -> Mode:
         for widths in choices:
             start = problem.start(np.clip(widths, 1.2 * allowed[:, 0], allowed[:, 1] / 1.2))
             found.append(_climbed(Mode(target, limits, target.position(start))))
-    mode = min(found, key=lambda one: one.target.gradient(one.x)[0])
-    if not np.isfinite(mode.target.gradient(mode.x)[0]):
+    mode = min(found, key=lambda one: one.potential)
+    if not np.isfinite(mode.potential):
         raise InputError(
             "The posterior or its gradient is not finite at any start. Check the priors, and that a kernel of "
             "your own is written with jax.numpy."

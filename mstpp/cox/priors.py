@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
@@ -11,7 +12,11 @@ from mstpp.cox.fields import VAE, Field, GaussianProcess, colour, decode
 from mstpp.errors import InputError
 
 AXES = ("time", "space")
-HYPERPARAMETERS = tuple(f"{axis}_field_{name}" for axis in AXES for name in ("length", "variance"))
+HYPERPARAMETERS = (*(f"{axis}_field_{name}" for axis in AXES for name in ("length", "variance")), "trend_spread")
+# A node's own trend is a sum of this many cosines, the quickest with as many half-waves in the window.
+_TREND_WAVES = 6
+# The log sd of K's entries about their level, of that level, and of a node's mixture about the common one.
+_K_SPREAD, _LEVEL_SPREAD, _MIXTURE_SPREAD = 1.5, 1.5, 1.0
 
 
 @dataclass(frozen=True)
@@ -54,16 +59,31 @@ def priors(structure: Structure, scales: Scales) -> dict[str, Any]:
     if structure.uncovered:
         # Places with no covariates get a level of their own, so that they do not bend the weights.
         found["uncovered"] = dist.Normal(0.0, 3.0)
+    by_node = found if nodes <= 30 else vectors
     if structure.maps:
         found["mixture"] = dist.Dirichlet(np.append(structure.maps / 2, np.full(structure.maps, 0.5)))
-    if structure.kernels:
-        # A node's own events are likelier to trigger it than those of any one other node.
-        median = np.where(np.eye(nodes), 0.1, 0.05 / nodes)
-        (found if nodes <= 30 else vectors)["K"] = dist.LogNormal(np.log(median), 1.5)
+    if structure.kernels and (nodes == 1 or "K" in dict(structure.chosen)):
+        by_node["K"] = dist.LogNormal(np.log(_usual_K(nodes)), _K_SPREAD)
+    elif structure.kernels:
+        # Each of many entries has little data, so under a fixed prior their sum would be the prior's.
+        found["K_level"] = dist.LogNormal(0.0, _LEVEL_SPREAD).expand((2,))
+        by_node["K_noise"] = dist.Normal().expand((nodes, nodes))
+    if structure.maps and nodes > 1:
+        # A node that keeps to its places more than the others do would otherwise seem to trigger itself.
+        by_node["mixture_noise"] = dist.Normal().expand((nodes, structure.maps + 1))
+    if structure.fields[0] is not None and nodes > 1:
+        # So would one that grows busier than the others do.
+        found["trend_spread"] = dist.LogNormal(np.log(0.1), 1.0)
+        by_node["trend_noise"] = dist.Normal().expand((nodes, _TREND_WAVES))
     found |= vectors
     for name, prior in structure.chosen:
         found[name] = _checked(name, prior, found)
     return found
+
+
+def _usual_K(nodes: int) -> Any:
+    # A node's own events are likelier to trigger it than those of any one other node.
+    return np.where(np.eye(nodes), 0.1, 0.05 / nodes)
 
 
 def _kernel_prior(kernel: Any, name: str, widths: Any) -> Any:
@@ -78,7 +98,9 @@ def _kernel_prior(kernel: Any, name: str, widths: Any) -> Any:
 
 def _checked(name: str, prior: Any, defaults: dict[str, Any]) -> Any:
     if name not in defaults or name.endswith("_noise"):
-        known = ", ".join(name for name in defaults if not name.endswith("_noise"))
+        known = ", ".join(
+            name.replace("K_noise", "K") for name in defaults if name == "K_noise" or "_noise" not in name
+        )
         raise InputError(f"This model has no parameter {name!r} to set a prior on. It has {known}.")
     if not isinstance(prior, dist.Distribution) or prior.is_discrete:
         raise InputError(f"The prior of {name} is {prior!r}. Give a continuous numpyro distribution.")
@@ -97,6 +119,16 @@ def _checked(name: str, prior: Any, defaults: dict[str, Any]) -> Any:
 def parameters(structure: Structure, scales: Scales, sampled: dict[str, Any]) -> dict[str, Any]:
     """Turn sampled values into the likelihood's parameters: build the fields, and fill in parts that are absent."""
     result = {"weights": jnp.zeros(0), "mixture": jnp.ones(1), **sampled}
+    if "K_noise" in sampled:
+        nodes, (between, within) = len(scales.rates), sampled["K_level"]
+        level = _usual_K(nodes) * jnp.where(np.eye(nodes), within, between)
+        result["K"] = level * jnp.exp(_K_SPREAD * result.pop("K_noise"))
+    if "trend_noise" in sampled:
+        result["node_trend"] = sampled["trend_spread"] * result.pop("trend_noise")
+    if "mixture_noise" in sampled:
+        result["node_mixture"] = jax.nn.softmax(
+            jnp.log(sampled["mixture"]) + _MIXTURE_SPREAD * result.pop("mixture_noise")
+        )
     for axis, field, sides in zip(AXES, structure.fields, (scales.duration[None], scales.sides), strict=True):
         name = f"{axis}_field"
         if field is None:

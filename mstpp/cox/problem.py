@@ -60,12 +60,8 @@ class Problem:
         )
         time_cells, space_cells = (1 if field is None else field.cells for field in fields)
         self.grid = Grid.over(events.window, time_cells, region, space_cells, covariates)
-        self.places, repeats = None, np.empty((len(events), 0))
-        if model.repeat_places:
-            cell = np.sqrt(self.grid.sides.prod()) / max(space_cells, usual[1])
-            self.places = RepeatPlaces.of(events, xy, region, cell)
-            repeats = self.places.left_out()
-        self.background = background_design(self.grid, events, xy, repeats, events.duration)
+        self._cell = np.sqrt(self.grid.sides.prod()) / max(space_cells, usual[1])
+        self.map_places()
         self.extent = np.array([events.duration, np.hypot(*self.grid.sides)])
         self.floors = np.array([events.clock.tick / 2, events.resolution])
         self.held = np.array([model.max_lag is not None, model.max_distance is not None])
@@ -73,8 +69,21 @@ class Problem:
         kernels = self._lay_out() if model.trigger else None
         names = () if covariates is None else covariates.names
         self.structure = Structure(
-            kernels, fields, len(names), self.grid.has_gaps, repeats.shape[1], tuple(model.priors.items())
+            kernels,
+            fields,
+            len(names),
+            self.grid.has_gaps,
+            self.background.repeats.shape[1],
+            tuple(model.priors.items()),
         )
+
+    def map_places(self, spread: float = 0.0) -> None:
+        """Set `places`, whose widest map has at least this `spread`, and the `background` that goes with them."""
+        self.places, repeats = None, np.empty((len(self.events), 0))
+        if self.model.repeat_places:
+            self.places = RepeatPlaces.of(self.events, self.xy, self.grid.region, self._cell, spread)
+            repeats = self.places.left_out()
+        self.background = background_design(self.grid, self.events, self.xy, repeats, self.events.duration)
 
     def _lay_out(self) -> tuple[Any, Any]:
         """Choose the first support, and give any histogram its bins, which then fix that side of the support."""
@@ -132,6 +141,7 @@ class Problem:
             "mixture": np.append(0.8, np.full(maps, 0.2 / max(maps, 1))),
             "time_field_length": 0.1 * self.events.duration,
             "time_field_variance": 0.5,
+            "trend_spread": 0.2,
             "space_field_length": 0.08 * self.grid.sides.max(),
             "space_field_variance": 2.0,
         }

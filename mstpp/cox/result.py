@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 from mstpp._core.arrays import Array
 from mstpp.cox.background import CoxBackground
 from mstpp.cox.grid import Grid
-from mstpp.cox.likelihood import smooth_parts, with_parameters
+from mstpp.cox.likelihood import node_levels, smooth_parts, with_parameters
 from mstpp.cox.places import RepeatPlaces
 from mstpp.cox.scoring import held_out_log_likelihoods
 from mstpp.errors import import_extra
@@ -47,6 +47,8 @@ class CoxFit(Fit):
         `uncovered`, the log of the relative rate where they are missing; `mixture`, the
         background's shares of the smooth part and of each map of repeat places; `time_field` and
         `space_field`, with the `_length` and `_variance` of a Gaussian process; and `log_likelihood`.
+        With several nodes, also each one's own `node_mixture` and `node_trend`, and the `trend_spread` and `K_level`
+        of their priors.
     parameter_count : int
         How many numbers were sampled, the fields' included.
     r_hat, effective_size : dict of arrays
@@ -139,11 +141,19 @@ class CoxFit(Fit):
             "intercept": {"node": nodes},
             "weights": {"covariate": list(self.covariate_names)},
             "mixture": {"part": parts[: len(self.background.mixture)]},
+            "node_mixture": {"node": nodes, "part": parts},
+            "K_level": {"kind": ["between nodes", "within a node"]},
         }
 
     @cached_property
     def _rows(self) -> list[tuple[str, str, tuple[int, ...]]]:
-        skipped = {*_FIELDS, "log_likelihood", "mixture" * (self.background.places is None)}
+        skipped = {
+            *_FIELDS,
+            "log_likelihood",
+            "node_mixture",
+            "node_trend",
+            "mixture" * (self.background.places is None),
+        }
         skipped |= {"K"} if len(self.nodes) > _MOST_NODES_LISTED else set()
         first = [
             "K",
@@ -212,15 +222,21 @@ def point_estimate(
     """Return the process that stands for some draws."""
     count, nodes = draws["rate"][..., 0].size, draws["rate"].shape[-1]
     flat = {name: values.reshape(count, *values.shape[2:]) for name, values in draws.items()}
-    levels, density = np.zeros(grid.time_cells), np.zeros(len(grid.piece_area))
+    levels, density = np.zeros((nodes, grid.time_cells)), np.zeros(len(grid.piece_area))
     for k in range(count):
-        values = {name: flat[name][k] for name in (*_FIELDS, "weights", "uncovered") if name in flat}
+        values = {
+            name: flat[name][k] for name in (*_FIELDS, "weights", "uncovered", "rate", "node_trend") if name in flat
+        }
         level, effect, log_total = smooth_parts(values, grid, np)
-        levels += level / count
+        levels += node_levels(values, level, np) / count
         density += np.exp(values["space_field"][grid.piece_cell] + effect[grid.piece_zone] - log_total) / count
     memory = float(np.median(flat.get("time_field_length", grid.duration / 5)))
     rates, mixture = flat["rate"].mean(axis=0), flat["mixture"].mean(axis=0)
-    background = CoxBackground(grid, rates, levels, memory, density, mixture, places)
+    background = CoxBackground(grid, rates, np.average(levels, axis=0, weights=rates), memory, density, mixture, places)
+    if "node_mixture" in flat:
+        background = replace(background, node_mixture=flat["node_mixture"].mean(axis=0))
+    if "node_trend" in flat:
+        background = replace(background, node_levels=levels)
     if "K" in draws:
         # A histogram's mass takes the mean, since medians would not sum to 1.
         typical = {

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mstpp._core.arrays import Array, spread
-from mstpp.cox.likelihood import with_parameters
+from mstpp.cox.likelihood import total_rates, with_parameters
 from mstpp.errors import InputError
 from mstpp.events.dates import to_dates
 from mstpp.plots.shared import BACKGROUND, MUTED, PALETTE, TRIGGERED, label_text, outline
@@ -57,9 +57,8 @@ def spatial_field(fit: "CoxFit", *, covariates: bool = True, events: bool = True
 def temporal_field(fit: "CoxFit", *, ax: "Axes | None" = None) -> "Axes":
     """Plot the background's rate over the whole region, with its 90% band and a rug of the events."""
     ax, data = _axes(ax), fit.events
-    levels = np.exp(fit.draws["time_field"])
-    rates = fit.draws["rate"].sum(axis=-1, keepdims=True) * levels / levels.mean(axis=-1, keepdims=True)
-    low, middle, high = (np.append(row, row[-1]) for row in np.quantile(rates, _BAND, axis=(0, 1)))
+    rates = total_rates(fit.draws)
+    low, middle, high = (np.append(row, row[-1]) for row in np.quantile(rates, _BAND, axis=0))
 
     def shown(t: Array) -> Array:
         return to_dates(data.wall_clock(t), "s") if data.dates else t

@@ -88,9 +88,9 @@ def test_the_posterior_is_the_prior_times_the_likelihood_once():
 def two_draws(fit):
     """The fit with two draws and no share for repeat places, whose maps have tests of their own."""
     draws = {name: values[:, :2] for name, values in fit.draws.items()}
-    draws["intercept"] = draws["intercept"] - np.log(draws["mixture"][..., :1])
-    draws["mixture"] = np.zeros_like(draws["mixture"])
-    draws["mixture"][..., 0] = 1
+    draws["intercept"] = draws["intercept"] - np.log(draws["node_mixture"][..., 0])
+    draws["node_mixture"] = np.zeros_like(draws["node_mixture"])
+    draws["node_mixture"][..., 0] = 1
     return replace(fit, draws=draws)
 
 
@@ -102,9 +102,13 @@ def test_held_out_score_matches_the_slow_loop_and_the_reported_parameters(two_dr
         one = {name: values[0, k] for name, values in fit.draws.items()}
 
         def in_time(t, one=one):
-            levels = np.exp(one["time_field"])
-            later = levels.mean() + (levels[-1] - levels.mean()) * np.exp((200 - t) / fit.background.memory)
-            return np.outer(levels[(t // 10).astype(int)] if season else later, np.exp(one["intercept"]))
+            waves = np.cos(np.pi * np.outer(np.arange(0.5, 20) / 20, np.arange(1, 7)))
+            common = np.exp(one["time_field"])
+            levels = common[:, None] * np.exp(waves @ one["node_trend"].T)
+            levels *= common.mean() / levels.mean(axis=0)
+            fading = np.exp((200 - t[:, None]) / fit.background.memory)
+            later = common.mean() + (levels[-1] - common.mean()) * fading
+            return (levels[(t // 10).astype(int)] if season else later) * np.exp(one["intercept"])
 
         def in_space(xy, one=one):
             zones = fit.background.grid.covariates

@@ -14,6 +14,7 @@ from mstpp.plots.shared import label_text
 _MOST_ROWS, _MOST_COVARIATES, _MOST_NAMED, _CELLS = 60, 40, 3, 2500
 _MEANINGS = {
     "K": "events that one event triggers",
+    "K_level": "typical weight, as a multiple of the usual",
     "triggered_share": "share of the intensity due to triggering",
     "time_rate": "how fast triggering fades, per unit of time",
     "space_sigma": "spread of triggered events on each axis",
@@ -24,6 +25,7 @@ _MEANINGS = {
     "mixture": "share of the background",
     "space_field_length": "size of the hot spots",
     "space_field_variance": "strength of the hot spots",
+    "trend_spread": "how far the nodes' trends differ",
     "time_field_length": "length of the seasons",
     "time_field_variance": "strength of the seasons",
 }
