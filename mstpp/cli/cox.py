@@ -1,5 +1,6 @@
 """mstpp cox: tell contagion from places and seasons where events are common."""
 
+import warnings
 from enum import StrEnum
 from pathlib import Path
 from time import perf_counter
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 _MODEL, _INFERENCE = "Model", "Inference"
 _OWN_FILES = ("posterior.csv", "posterior.png")
 _PARAMETERS_SHOWN = 30
+# The control reports no interval, and this many draws of SVI settle a mean.
+_CONTROL_DRAWS = 100
 
 
 class Model(StrEnum):
@@ -88,6 +91,9 @@ def command(
     space_kernel: Annotated[Space, option("--space-kernel", None, "Triggering by offset.", _MODEL)] = Space.GAUSSIAN,
     max_lag: MaxLag = None,
     max_distance: MaxDistance = None,
+    control: Annotated[
+        bool, option("--control/--no-control", None, "Repeat the analysis with the times shuffled.", _MODEL)
+    ] = True,
     method: Annotated[Method, option("--method", None, "NUTS is exact, and far slower.", _INFERENCE)] = Method.SVI,
     draws: Annotated[int, option("--draws", "N", "Posterior draws; for NUTS, in each chain.", _INFERENCE)] = 1000,
     chains: Annotated[int, option("--chains", "N", "Chains of NUTS.", _INFERENCE)] = 4,
@@ -97,7 +103,7 @@ def command(
 ) -> None:
     """Fit a Bayesian Cox-Hawkes model: is a cluster contagion, or only a place and season where events are common?"""
     import_extra("numpyro", "cox")
-    from mstpp import cox, kernels
+    from mstpp import checks, cox, kernels
     from mstpp.cox.scoring import placed, scorable
     from mstpp.events.units import parse_distance, parse_duration
     from mstpp.output import RESULT_FILES, check_folder, describe_events, results_folder, write_csv, write_results
@@ -152,6 +158,16 @@ def command(
             extra["test_log_likelihood"] = fit.log_expected_likelihood(held_out, season=season)
             extra["test"] = {**describe_events(held_out), "season": season}
             seconds["test"] = perf_counter() - began
+        shuffled = None
+        if control and settings["trigger"]:
+            progress("running the control", 0, None)
+            began = perf_counter()
+            with warnings.catch_warnings():
+                # They would describe a fit that the user never sees.
+                warnings.simplefilter("ignore")
+                running = {"covariates": zones, "draws": _CONTROL_DRAWS, "max_steps": max_steps}
+                shuffled = checks.control(fit, seed, **running).assessed()
+            seconds["control"] = perf_counter() - began
         with results_folder(out) as staging:
             write_csv(fit.posterior.reset_index(), staging / "posterior.csv")
             overview(fit).savefig(staging / "posterior.png", dpi=100)
@@ -161,6 +177,7 @@ def command(
                 command=terminal.command_line(),
                 extra=extra,
                 seconds=seconds,
+                control=shuffled,
                 seed=seed,
                 progress=progress,
             )

@@ -62,6 +62,21 @@ def test_writes_what_mstpp_fit_writes_and_the_posterior(inputs, results):
     assert all((results / name).stat().st_size for name in ("ties.csv", "nodes.csv", "network.graphml", "report.html"))
 
 
+def test_the_control_is_in_the_summary_and_the_report(results):
+    summary = json.loads((results / "summary.json").read_text())
+    assert summary["control"]["branching_ratio"] < 0.03 and summary["control"]["significant_edges"] == 0
+    assert summary["seconds"]["control"] > 0
+    assert "With the times shuffled: 0 links" in (results / "report.html").read_text()
+
+
+@pytest.mark.parametrize("flag", ["--control", "--no-control"])
+def test_the_terminal_gives_the_control_unless_it_is_skipped(inputs, tmp_path, capsys, flag):
+    options = ["--model", "hawkes", "--draws", 50, "--max-lag", 5, "--max-distance", 0.5, "--crs", "planar", flag]
+    assert run("cox", inputs / "small.csv", "--out", tmp_path, *options) == 0
+    said, summary = capsys.readouterr().out, json.loads((tmp_path / "summary.json").read_text())
+    assert ("With the times shuffled" in said) == ("control" in summary) == (flag == "--control")
+
+
 def test_motifs_and_declustering_work_on_its_fit(results):
     assert run("motifs", results, "--samples", 2) == 0
     motifs = pd.read_csv(results / "motifs.csv", index_col="motif")
@@ -77,6 +92,7 @@ def test_a_model_without_triggering_reports_no_kernels(inputs, tmp_path, capsys)
     assert (summary["branching_ratio"], summary["mean_lag"], summary["mean_distance"]) == (0, None, None)
     assert summary["largest_r_hat"] < 1.05 and summary["divergences"] == 0
     assert pd.read_csv(tmp_path / "edges.csv").empty
+    assert "control" not in summary
     assert "Mean lag" not in capsys.readouterr().out
 
 
