@@ -6,15 +6,14 @@ convergence with both held. Last, with the kernels held too, the edges are poole
 sample of the events.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from mstpp._core.arrays import Array
 from mstpp._core.progress import Progress
-from mstpp._core.records import Record
 from mstpp.backgrounds.base import Evidence, Shape
 from mstpp.events import Events
 from mstpp.fitting.edges.pooling import pool_edges
@@ -29,6 +28,7 @@ from mstpp.fitting.em.separation import worth_separating
 from mstpp.fitting.em.settings import Settings
 from mstpp.fitting.em.shrinkage import choose_strength
 from mstpp.fitting.em.start import Plan, carried_over, first_parameters, make_plan, widened
+from mstpp.fitting.em.state import Estimate, State
 from mstpp.fitting.prior import EdgePrior
 from mstpp.kernels.joint import JointKernel, Product
 from mstpp.process.conditional import Intensities, Process
@@ -58,41 +58,6 @@ _CHEAP_EVENTS = 200_000
 _PLAIN_DIFFERENCE = 0.01
 # With the kernels held, a staircase is cut down to all but this share of them.
 _SPARED = 0.003
-
-
-@dataclass(frozen=True, eq=False)
-class State(Record):
-    """All that the rest of a fit depends on. K follows the edges of the problem that `plan` gives."""
-
-    plan: Plan
-    shape: Shape
-    parameters: Parameters
-    prior: EdgePrior
-    sample_size: int
-    rounds: int = 0
-    branching: float = -1.0
-    warm: bool = False
-    sweeps: int = 0
-    history: tuple[float, ...] = ()
-    converged: bool = False
-    with_fixed_places: Array | None = None
-    pooled_K: Array | None = None
-
-    @property
-    def at_events(self) -> Array:
-        """Each event's background rate, for one background event of its node."""
-        return self.shape.at_events if self.with_fixed_places is None else self.with_fixed_places
-
-
-class Estimate(NamedTuple):
-    """What EM arrives at."""
-
-    process: Process
-    intensities: Intensities
-    log_likelihood: float
-    state: State
-    ratio_without_trend: float | None = None
-    design: Design | None = None
 
 
 class Driver:
@@ -279,10 +244,10 @@ class Driver:
         settings, state = self.settings, replace(state, rounds=state.rounds + 1)
         last = state.rounds >= self._most_rounds or self.problem.sweeps >= settings.max_iterations / 2
         shrinks = bool(settings.shrinkage) and not self.pooled
-        if _has_nothing_to_learn(state) and not shrinks and not settings.background.controlled:
+        if state.has_nothing_to_learn and not shrinks and not settings.background.controlled:
             return replace(state, warm=True)
         if state.rounds > _ROUNDS_WITHOUT_THRIFT:
-            state = _thrifty(state, 1)
+            state = state.thrifty(1)
         parameters, evidence = self._improve(state)
         branching = 1 - float(evidence.weights.mean())
         steady = abs(branching - state.branching) < _SETTLED
@@ -304,14 +269,14 @@ class Driver:
             wider := widened(state.plan, self.events, state.parameters.kernels, branching)
         ):
             return self._reopened(state, wider)
-        if not (last or steady or _has_nothing_to_learn(state)):
+        if not (last or steady or state.has_nothing_to_learn):
             return state
         if not state.shape.settled and self._separates(state.plan, state.parameters, _PLAIN_DIFFERENCE):
             # Kernels of their own move much triggering about, so the background gets more rounds.
             return replace(state, parameters=_separated(state.parameters), rounds=self._most_rounds // 2)
         if settings.background.controlled:
             state = self._controlled(state)
-        return replace(self._shrunk(_thrifty(state, 2)) if shrinks else _thrifty(state, 2), warm=True)
+        return replace(self._shrunk(state.thrifty(2)) if shrinks else state.thrifty(2), warm=True)
 
     def _least_share(self, state: State) -> float:
         """Return the share of the sample that is triggered, by the rarer kind of edge if the two kinds differ."""
@@ -372,15 +337,6 @@ class Driver:
     def _separates(self, plan: Plan, parameters: Parameters, margin: float) -> bool:
         undecided = plan.may_separate and len(parameters.kernels) == 1
         return undecided and worth_separating(self.problem.sweep(parameters)[1].kernels, margin)
-
-
-def _has_nothing_to_learn(state: State) -> bool:
-    return state.shape.settled and not any(state.plan.elastic)
-
-
-def _thrifty(state: State, level: int) -> State:
-    kernels = tuple(kernel.thrifty(level) for kernel in state.parameters.kernels)
-    return replace(state, parameters=replace(state.parameters, kernels=kernels))
 
 
 def _is_fixed(parameters: Parameters) -> bool:
