@@ -1,6 +1,6 @@
 """The loops behind the pair search.
 
-Each step of a support has a grid of square cells, a little wider than its radius. Cells share buckets by a hash, so
+Each step of a support uses a grid of square cells that are wider than its radius. Cells share buckets by a hash, so
 memory follows the events and not the area. A bucket lists its events in time order, which makes a query's
 candidates one run in each of the few cells that it can reach. Queries mostly come in order of time, so the search for
 a run starts where the last one in that bucket ended.
@@ -14,19 +14,20 @@ from mstpp._core.arrays import Array
 from mstpp._core.compiled import compiled
 
 # Narrower cells mean more look-ups, and wider ones more candidates that turn out too far.
-SIDE_IN_RADII = 1.5
+SIDE_IN_RADII = 2.0
 _SCATTER = 40_503
 # Each step remembers so many buckets. Where it has more, they are too short for that to matter.
 _REMEMBERED = 4096
 
 
 class Grids(NamedTuple):
-    """For each step: its `limits` (greatest lag, radius, radius in the plane, side), and its buckets.
+    """For each step: its `limits` (greatest lag, radius, radius in the plane, side), and the `grid` that it uses.
 
-    Bucket b of step k holds ``listed[k, starts[k, b]:starts[k, b + 1]]``. A row of `points` is a place.
+    Bucket b of grid k holds ``listed[k, starts[k, b]:starts[k, b + 1]]``. A row of `points` is a place.
     """
 
     limits: Array
+    grid: Array
     starts: Array
     listed: Array
     times: Array
@@ -43,7 +44,7 @@ def _bucket(column: int, strip: int, buckets: int) -> int:
 
 @compiled
 def fill_buckets(xy: Array, first: int, low: Array, side: float, starts: Array, listed: Array) -> None:
-    """Sort the places from position `first` on into the buckets of one step."""
+    """Sort the places from position `first` on into the buckets of one grid."""
     buckets = len(starts) - 1
     home = np.empty(len(xy) - first, np.int32)
     for k in range(len(home)):
@@ -99,10 +100,10 @@ def walk(
     for query in range(start, len(t)):
         now = _first_onward(times, 0, len(times), now, t[query])
         before, last, count = size, now, 0
-        x, y, z = points[query, 0], points[query, 1], points[query, 2]
+        moment, x, y, z = t[query], points[query, 0], points[query, 1], points[query, 2]
         for step in range(len(grids.limits)):
             longest, radius, reach, side = grids.limits[step]
-            listed, starts = grids.listed[step], grids.starts[step]
+            listed, starts = grids.listed[grids.grid[step]], grids.starts[grids.grid[step]]
             first = firsts[step] = _first_onward(times, 0, last, firsts[step], t[query] - longest)
             columns = _cells_reached(xy[query, 0] - grids.low[0], reach, side)
             strips = _cells_reached(xy[query, 1] - grids.low[1], reach, side)
@@ -112,20 +113,20 @@ def walk(
                     memo, end = bucket & (_REMEMBERED - 1), int(starts[bucket + 1])
                     low = _first_onward(listed, int(starts[bucket]), end, int(slots[step, memo]), first)
                     slots[step, memo] = low
+                    high = _first_onward(listed, low, end, low, last)
                     if len(parent) == 0:
-                        count += _first_onward(listed, low, end, low, last) - low
+                        count += high - low
                         continue
-                    for slot in range(low, end):
-                        event = listed[slot]
-                        if event >= last:
-                            break
-                        if size == len(parent):
-                            return query, before
+                    if size + high - low > len(parent):
+                        return query, before
+                    # Unsigned indices spare a check for negative ones.
+                    for slot in range(np.uint32(low), np.uint32(high)):
+                        event, at = np.uint32(listed[slot]), np.uint32(size)
                         squared = (
                             (places[event, 0] - x) ** 2 + (places[event, 1] - y) ** 2 + (places[event, 2] - z) ** 2
                         )
                         # Writing all, and keeping the near ones, spares a branch that is hard to guess.
-                        parent[size], found[0, size], found[1, size] = event, t[query] - times[event], squared
+                        parent[at], found[0, at], found[1, at] = event, moment - times[event], squared
                         size += squared <= radius * radius
             last = first
         counts[query] = count + size - before

@@ -15,6 +15,8 @@ from mstpp.pairs.grids import SIDE_IN_RADII, Grids, fill_buckets, walk
 # Small enough that a batch's work arrays stay in the cache.
 _BATCH = 1 << 17
 _MOST_CELLS_ACROSS = 1 << 30
+# A step makes do with the grid of the one before it, if a cell then gives it no more candidates than this.
+_FEW_CANDIDATES = 32
 
 
 @dataclass(frozen=True)
@@ -69,12 +71,19 @@ class PairSearch:
         extent = float((high - low).max()) or 1.0
         reaches = np.minimum(radii * stretch(xy, max_distance, projection) * (1 + 1e-9), 1e150)
         sides = np.maximum(SIDE_IN_RADII * reaches, extent / _MOST_CELLS_ACROSS)
-        buckets = 1 << max(len(t) // 2, 16).bit_length()
+        first, buckets = int(np.searchsorted(t, since - lags.max())), 1 << max(len(t) // 2, 16).bit_length()
+        # Rows that no grid uses are never touched, and so take no memory.
         starts, listed = np.zeros((len(lags), buckets + 1), np.int32), np.empty((len(lags), len(t)), np.int32)
-        for k, first in enumerate(np.searchsorted(t, since - lags)):
+        grid, mates, duration = np.arange(len(lags)), np.inf, float(t[-1] - t[min(first, len(t) - 1)])
+        for k, span in enumerate(np.diff(lags, prepend=0)):
+            if k and mates * span <= _FEW_CANDIDATES * duration:
+                grid[k], sides[k] = grid[k - 1], sides[k - 1]
+                continue
             fill_buckets(xy, first, low, sides[k], starts[k], listed[k])
+            sizes = np.diff(starts[k]).astype(float)
+            mates = np.einsum("b,b", sizes, sizes) / max(len(t) - first, 1)
         limits = np.column_stack([lags, radii, reaches, sides])
-        self._grids = Grids(limits, starts, listed, np.array(t, float), self._points(xy), low.astype(float))
+        self._grids = Grids(limits, grid, starts, listed, np.array(t, float), self._points(xy), low.astype(float))
 
     @classmethod
     def over(cls, events: Events, max_lag: float, max_distance: float | None) -> "PairSearch":
