@@ -94,7 +94,9 @@ def test_a_background_of_ones_own_is_fitted_saved_simulated_and_forecast(backgro
 
 def test_an_empty_node_changes_nothing_under_shrinkage():
     events = sparse_network(3000, nodes=255)[1]
-    model = Hawkes.parametric(background=Uniform(), shrinkage=0.3, max_lag=3.0, max_distance=0.1, tolerance=1e-9)
+    # The prior is centred before the fit has converged, so a start far from the answer would blur the comparison.
+    start = {"time": Exponential(1.3), "space": Gaussian(0.033), "max_lag": 3.0, "max_distance": 0.1}
+    model = Hawkes(**start, background=Uniform(), shrinkage=0.3, tolerance=1e-9)
     fit, wider = model.fit(events), model.fit(replace(events, nodes=tuple(range(256))))
     assert wider.branching_ratio == pytest.approx(fit.branching_ratio, abs=1e-4)
     assert abs(wider.K[:255, :255] - fit.K).max() < 1e-3

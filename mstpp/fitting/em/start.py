@@ -14,8 +14,8 @@ from mstpp.fitting.em.problem import Parameters, Problem
 from mstpp.fitting.em.sample import Sample
 from mstpp.fitting.em.settings import Settings
 from mstpp.fitting.prior import EdgePrior
-from mstpp.fitting.support.choice import choose_support, most_pairs
-from mstpp.fitting.support.staircase import first_cells, lengthened
+from mstpp.fitting.support.choice import choose_support, whole_ticks
+from mstpp.fitting.support.staircase import first_cells, lengthened, most_pairs
 from mstpp.kernels.base import Kernel
 from mstpp.kernels.joint import JointKernel, Product
 from mstpp.kernels.marked import Marked
@@ -86,11 +86,11 @@ def _typical_kernel(earlier: Process) -> JointKernel:
 
 
 def _plan_mixture(settings: Settings, events: Events, earlier: Process | None) -> tuple[Plan, JointKernel]:
-    cells = first_cells(events, settings.kernel.space is not None, settings.max_lag, settings.max_distance)
-    may_separate = settings.separate_self is None and len(events.nodes) > 1
-    return Plan(Support.under(cells.steps), cells.steps[0][0], (True, False), False, may_separate), Multiscale.started(
-        cells
-    )
+    spatial = settings.kernel.space is not None
+    cells = first_cells(events, spatial, settings.max_lag, settings.max_distance)
+    kernel = Multiscale.started(cells)
+    steps, may_separate = kernel.cells.steps, settings.separate_self is None and len(events.nodes) > 1
+    return Plan(Support.under(steps), steps[0][0], (True, False), False, may_separate), kernel
 
 
 def _plan_product(settings: Settings, events: Events, earlier: Process | None) -> tuple[Plan, JointKernel]:
@@ -110,20 +110,34 @@ def _plan_product(settings: Settings, events: Events, earlier: Process | None) -
     if recursive and None not in time.parameters.values():
         return Plan(Support(), time.quantile(0.99), recursive=True), Product(time, None)
 
-    scales = choose_support(events, space is not None, _limit(time, max_lag), _limit(space, max_distance))
-    time = time.laid_out(scales.first_lag, scales.max_lag, events.clock.tick, events.clock.lattice)
-    if space is not None and scales.max_distance is not None:
-        space = space.laid_out(scales.first_distance, scales.max_distance).started(scales.distance_scale)
-    kernel = Product(time.started(scales.lag_scale), space)
+    kernel, box = _started(Product(time, space), events, _limit(time, max_lag), _limit(space, max_distance))
+    support = Support() if recursive else box
+    if elastic[0] and max_lag is None:
+        # A formula that is free to widen starts with no longer a lag than holds all of it.
+        support = replace(box, max_lag=min(box.max_lag, kernel.time.quantile(1 - 1e-12)))
     learnt_histograms = all(margin.binned and margin.free for margin in kernel.margins)
     may_separate = settings.separate_self is None and learnt_histograms and len(events.nodes) > 1
-    support = Support(np.inf if recursive else scales.max_lag, scales.max_distance)
-    plan = Plan(support, scales.max_lag, elastic, recursive, may_separate)
+    plan = Plan(support, box.max_lag, elastic, recursive, may_separate)
     # A kernel that is given may need more room from the outset.
     formulas = [margin for margin in settings.kernel.margins if not margin.binned]
     if any(None not in margin.parameters.values() for margin in formulas):
         plan = widened(plan, events, (kernel,)) or plan
     return plan, kernel
+
+
+def _started(
+    kernel: Product, events: Events, max_lag: float | None, max_distance: float | None
+) -> tuple[Product, Support]:
+    """Return the kernel with all its parameters, and its box. The events supply whatever is not given."""
+    time, space = kernel.time, kernel.space
+    missing = any(value is None for margin in kernel.margins for value in margin.parameters.values())
+    if not missing and max_lag is not None and (space is None or max_distance is not None):
+        return kernel, Support(whole_ticks(events, max_lag), None if space is None else max_distance)
+    scales = choose_support(events, space is not None, max_lag, max_distance)
+    time = time.laid_out(scales.first_lag, scales.max_lag, events.clock.tick, events.clock.lattice)
+    if space is not None and scales.max_distance is not None:
+        space = space.laid_out(scales.first_distance, scales.max_distance).started(scales.distance_scale)
+    return Product(time.started(scales.lag_scale), space), Support(scales.max_lag, scales.max_distance)
 
 
 def _resumed(

@@ -11,12 +11,17 @@ from scipy.spatial import KDTree
 
 from mstpp._core.arrays import Array, spread
 from mstpp.events import Events
-from mstpp.fitting.support.choice import OFF_ROUND, most_pairs
 from mstpp.kernels.cells import CELLS_PER_DOUBLING, Cells
 from mstpp.kernels.joint import JointKernel
 from mstpp.kernels.multiscale import mean_mixture
 from mstpp.pairs.support import Support
 
+# Keeps limits and bin edges off the round values on which real lags and distances pile up.
+OFF_ROUND = 1.00731
+_PAIRS_PER_EVENT = 200
+_PAIRS_ALWAYS_AFFORDABLE = 4_000_000
+# Among thousands of nodes nearly every pair is an edge of its own, which costs far more than a pair.
+_MOST_EDGES = 20_000_000
 _CHANCE_PAIRS, _CHANCE_PAIRS_WITHOUT_PLACES = 10, 50
 # Slower triggering than this share of the window cannot be told from a trend, or from fixed places.
 _LONGEST = 1 / 8
@@ -30,20 +35,26 @@ _MOST_DOUBLINGS_AT_ONCE = 2
 _MORE_IF_ALL_TRIGGERED, _MOST_WHEN_GENEROUS = 5, 100_000_000
 
 
+def most_pairs(events: Events, generosity: float = 1.0) -> float:
+    """Return how many pairs a support that the user did not choose may hold."""
+    pairs = generosity * max(_PAIRS_PER_EVENT * len(events), _PAIRS_ALWAYS_AFFORDABLE)
+    return pairs if len(events.nodes) ** 2 <= _MOST_EDGES else min(pairs, _MOST_EDGES)
+
+
 def first_cells(events: Events, spatial: bool, max_lag: float | None, max_distance: float | None) -> Cells:
     """Return the cells for these events, with the support that a fit starts from, within any limits that are given."""
     lags, rate = _lag_edges(events, max_lag), len(events) / events.duration
     distances, wanted = None, np.array([_CHANCE_PAIRS_WITHOUT_PLACES / rate])
     if spatial and events.xy is not None:
         distances = _distance_edges(events, max_distance)
-        near = _share_within(events.xy, distances[:0:-CELLS_PER_DOUBLING])
+        near = share_within(events.xy, distances[:0:-CELLS_PER_DOUBLING])
         wanted = _by_ring(_CHANCE_PAIRS / (rate * near), len(distances) - 1)
     while True:
         reach = np.searchsorted(lags[1:], wanted, side="right")
         # On a coarse clock, the widest steps cannot afford a single tick.
         cells = Cells(lags, distances, np.maximum(reach, wanted == wanted[0]))
         # Where events come in swarms, real pairs far outnumber those of chance.
-        if reach.max() <= 1 or _affordable(events, cells):
+        if reach.max() <= 1 or affordable(events, cells):
             return cells
         wanted = np.minimum(wanted, lags[-1]) / 2
 
@@ -74,7 +85,7 @@ def _ladder(least: float, greatest: float) -> Array:
     return np.append(0, greatest * 2 ** (np.arange(-count, 1) / CELLS_PER_DOUBLING))
 
 
-def _share_within(xy: Array, radii: Array) -> Array:
+def share_within(xy: Array, radii: Array) -> Array:
     """Return the chance that two events lie within each of the falling `radii`."""
     some, others = xy[spread(len(xy), 1000)], xy[spread(len(xy), 20_000)]
     found = KDTree(some).count_neighbors(KDTree(others), radii)
@@ -87,9 +98,17 @@ def _by_ring(of_steps: Array, rings: int) -> Array:
     return np.repeat(of_steps, CELLS_PER_DOUBLING)[:rings][::-1]
 
 
-def _affordable(events: Events, cells: Cells, triggered: float = 0.0) -> bool:
+def affordable(events: Events, cells: Cells, triggered: float = 0.0) -> bool:
+    """Say whether the staircase of `cells` holds few enough pairs, where a share of the events is `triggered`."""
     generous = min(most_pairs(events, 1 + _MORE_IF_ALL_TRIGGERED * triggered**2), _MOST_WHEN_GENEROUS)
     return Support.under(cells.steps).search(events).estimate() <= max(most_pairs(events), generous)
+
+
+def reach_over(mass: Array, loss: float) -> Array:
+    """Return each ring's reach in the shortest staircase whose steps each cut off no more than `loss` of the `mass`."""
+    by_step = np.add.reduceat(mass[:, ::-1], np.arange(0, mass.shape[1], CELLS_PER_DOUBLING), axis=1)
+    needed = np.maximum.accumulate((np.cumsum(by_step[::-1], axis=0) > loss).sum(axis=0))
+    return _by_ring(needed, mass.shape[1])
 
 
 def lengthened(events: Events, kernels: tuple[JointKernel, ...], triggered: float) -> Support | None:
@@ -102,13 +121,11 @@ def lengthened(events: Events, kernels: tuple[JointKernel, ...], triggered: floa
     mass = triggered * np.max([cells.spread_out(each.weights) for each in mixtures], axis=0)
     if np.sum(mass * ~cells.inside) < _TOLERATED_LOSS:
         return None
-    by_step = np.add.reduceat(mass[:, ::-1], np.arange(0, mass.shape[1], CELLS_PER_DOUBLING), axis=1)
-    needed = np.maximum.accumulate((np.cumsum(by_step[::-1], axis=0) > _AIMED_LOSS).sum(axis=0))
-    growth = np.maximum(_by_ring(needed, mass.shape[1]) - cells.reach, 0)
+    growth = np.maximum(reach_over(mass, _AIMED_LOSS) - cells.reach, 0)
     for most in CELLS_PER_DOUBLING * _MOST_DOUBLINGS_AT_ONCE // np.array([1, 2, 4]):
         longer = replace(cells, reach=cells.reach + np.minimum(growth, most))
         if np.sum(mass * (longer.inside & ~cells.inside)) < _TOLERATED_LOSS / 2:
             return None
-        if _affordable(events, longer, triggered):
+        if affordable(events, longer, triggered):
             return Support.under(longer.steps)
     return None
