@@ -15,6 +15,7 @@ from mstpp.fitting.em.sample import Sample
 from mstpp.fitting.em.settings import Settings
 from mstpp.fitting.prior import EdgePrior
 from mstpp.fitting.support.choice import choose_support, whole_ticks
+from mstpp.fitting.support.resuming import resumed_mixture
 from mstpp.fitting.support.staircase import first_cells, lengthened, most_pairs
 from mstpp.kernels.base import Kernel
 from mstpp.kernels.joint import JointKernel, Product
@@ -89,6 +90,9 @@ def _plan_mixture(settings: Settings, events: Events, earlier: Process | None) -
     spatial = settings.kernel.space is not None
     cells = first_cells(events, spatial, settings.max_lag, settings.max_distance)
     kernel = Multiscale.started(cells)
+    if earlier is not None and isinstance(_typical_kernel(earlier), Multiscale) and (earlier.spatial or not spatial):
+        triggered = float(np.clip(1 - earlier.background_counts.sum() / len(earlier.events), 0, 1))
+        kernel = resumed_mixture(events, cells, earlier.triggering.dispersal.kernels, triggered)
     steps, may_separate = kernel.cells.steps, settings.separate_self is None and len(events.nodes) > 1
     return Plan(Support.under(steps), steps[0][0], (True, False), False, may_separate), kernel
 
