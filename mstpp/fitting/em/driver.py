@@ -165,7 +165,7 @@ class Driver:
     def _begin(self, earlier: Process | None) -> State:
         settings, sample = self.settings, self.sample
         self.progress("choosing the support", 0, None)
-        plan, kernels = make_plan(settings, self.events, earlier)
+        plan, kernels = make_plan(settings, self.events, earlier, len(sample.children) / len(self.events))
         self._open(plan, kernels, settings.prior, 0)
         self.progress("learning the background", 0, None)
         shape = settings.background.learn(Evidence.at_start(sample.children, plan.reach, self.spatial), None)

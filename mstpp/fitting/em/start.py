@@ -45,6 +45,7 @@ class Plan(Record):
     """How the pairs are found. `reach` is the lag over which events are related; `elastic` says which limits may widen.
 
     With `may_separate`, pairs within a node are counted apart, in case they need a kernel of their own.
+    `watched` is the share of the events that count as children.
     """
 
     support: Support
@@ -52,6 +53,7 @@ class Plan(Record):
     elastic: tuple[bool, bool] = (False, False)
     recursive: bool = False
     may_separate: bool = False
+    watched: float = 1.0
 
     def problem(
         self, sample: Sample, kernels: tuple[JointKernel, ...], prior: EdgePrior, budget: int, client: Any
@@ -73,9 +75,15 @@ class Plan(Record):
         return Support(min(kernel.time.quantile(1 - 1e-12), 1.01 * events.duration))
 
 
-def make_plan(settings: Settings, events: Events, earlier: Process | None) -> tuple[Plan, tuple[JointKernel, ...]]:
+def make_plan(
+    settings: Settings, events: Events, earlier: Process | None, watched: float = 1.0
+) -> tuple[Plan, tuple[JointKernel, ...]]:
     """Return the plan and the kernels to start from: those of an `earlier` fit, if they are of the same kind."""
-    plan, kernel = (_plan_mixture if settings.mixture else _plan_product)(settings, events, earlier)
+    plan, kernel = (
+        _plan_mixture(settings, events, earlier, watched)
+        if settings.mixture
+        else _plan_product(settings, events, earlier)
+    )
     if events.mark is not None:
         kernel = Marked.started(kernel, events.mark)
     return plan, (kernel,) * (2 if settings.separate_self else 1)
@@ -86,15 +94,17 @@ def _typical_kernel(earlier: Process) -> JointKernel:
     return kernel.parts[kernel.classes(None, 1)[0]]
 
 
-def _plan_mixture(settings: Settings, events: Events, earlier: Process | None) -> tuple[Plan, JointKernel]:
+def _plan_mixture(
+    settings: Settings, events: Events, earlier: Process | None, watched: float
+) -> tuple[Plan, JointKernel]:
     spatial = settings.kernel.space is not None
-    cells = first_cells(events, spatial, settings.max_lag, settings.max_distance)
+    cells = first_cells(events, spatial, settings.max_lag, settings.max_distance, watched)
     kernel = Multiscale.started(cells)
     if earlier is not None and isinstance(_typical_kernel(earlier), Multiscale) and (earlier.spatial or not spatial):
         triggered = float(np.clip(1 - earlier.background_counts.sum() / len(earlier.events), 0, 1))
         kernel = resumed_mixture(events, cells, earlier.triggering.dispersal.kernels, triggered)
     steps, may_separate = kernel.cells.steps, settings.separate_self is None and len(events.nodes) > 1
-    return Plan(Support.under(steps), steps[0][0], (True, False), False, may_separate), kernel
+    return Plan(Support.under(steps), steps[0][0], (True, False), False, may_separate, watched), kernel
 
 
 def _plan_product(settings: Settings, events: Events, earlier: Process | None) -> tuple[Plan, JointKernel]:
@@ -187,7 +197,7 @@ def widened(plan: Plan, events: Events, kernels: tuple[JointKernel, ...], trigge
     if not any(plan.elastic):
         return None
     if plan.support.steps:
-        longer = lengthened(events, kernels, triggered)
+        longer = lengthened(events, kernels, triggered, plan.watched)
         return None if longer is None else replace(plan, support=longer, reach=longer.steps[0][0])
     now = np.array([plan.support.max_lag, plan.support.max_distance or 1.0])
     wanted = now.copy()

@@ -35,13 +35,15 @@ _MOST_DOUBLINGS_AT_ONCE = 2
 _MORE_IF_ALL_TRIGGERED, _MOST_WHEN_GENEROUS = 5, 100_000_000
 
 
-def most_pairs(events: Events, generosity: float = 1.0) -> float:
-    """Return how many pairs a support that the user did not choose may hold."""
+def most_pairs(events: Events, generosity: float = 1.0, watched: float = 1.0) -> float:
+    """Return how many pairs a support that the user did not choose may hold, if EM sweeps a share `watched` of them."""
     pairs = generosity * max(_PAIRS_PER_EVENT * len(events), _PAIRS_ALWAYS_AFFORDABLE)
-    return pairs if len(events.nodes) ** 2 <= _MOST_EDGES else min(pairs, _MOST_EDGES)
+    return pairs if len(events.nodes) ** 2 <= _MOST_EDGES else min(pairs, _MOST_EDGES / watched)
 
 
-def first_cells(events: Events, spatial: bool, max_lag: float | None, max_distance: float | None) -> Cells:
+def first_cells(
+    events: Events, spatial: bool, max_lag: float | None, max_distance: float | None, watched: float = 1.0
+) -> Cells:
     """Return the cells for these events, with the support that a fit starts from, within any limits that are given."""
     lags, rate = _lag_edges(events, max_lag), len(events) / events.duration
     distances, wanted = None, np.array([_CHANCE_PAIRS_WITHOUT_PLACES / rate])
@@ -54,7 +56,7 @@ def first_cells(events: Events, spatial: bool, max_lag: float | None, max_distan
         # On a coarse clock, the widest steps cannot afford a single tick.
         cells = Cells(lags, distances, np.maximum(reach, wanted == wanted[0]))
         # Where events come in swarms, real pairs far outnumber those of chance.
-        if reach.max() <= 1 or affordable(events, cells):
+        if reach.max() <= 1 or affordable(events, cells, 0.0, watched):
             return cells
         wanted = np.minimum(wanted, lags[-1]) / 2
 
@@ -98,10 +100,10 @@ def _by_ring(of_steps: Array, rings: int) -> Array:
     return np.repeat(of_steps, CELLS_PER_DOUBLING)[:rings][::-1]
 
 
-def affordable(events: Events, cells: Cells, triggered: float = 0.0) -> bool:
+def affordable(events: Events, cells: Cells, triggered: float = 0.0, watched: float = 1.0) -> bool:
     """Say whether the staircase of `cells` holds few enough pairs, where a share of the events is `triggered`."""
-    generous = min(most_pairs(events, 1 + _MORE_IF_ALL_TRIGGERED * triggered**2), _MOST_WHEN_GENEROUS)
-    return Support.under(cells.steps).search(events).estimate() <= max(most_pairs(events), generous)
+    generous = min(most_pairs(events, 1 + _MORE_IF_ALL_TRIGGERED * triggered**2, watched), _MOST_WHEN_GENEROUS)
+    return Support.under(cells.steps).search(events).estimate() <= max(most_pairs(events, 1, watched), generous)
 
 
 def reach_over(mass: Array, loss: float) -> Array:
@@ -111,7 +113,9 @@ def reach_over(mass: Array, loss: float) -> Array:
     return _by_ring(needed, mass.shape[1])
 
 
-def lengthened(events: Events, kernels: tuple[JointKernel, ...], triggered: float) -> Support | None:
+def lengthened(
+    events: Events, kernels: tuple[JointKernel, ...], triggered: float, watched: float = 1.0
+) -> Support | None:
     """Return an affordable staircase that cuts off less of the `kernels`, or None to keep theirs.
 
     What counts is the share of all events that is cut off, of which the kernels have `triggered`.
@@ -126,6 +130,6 @@ def lengthened(events: Events, kernels: tuple[JointKernel, ...], triggered: floa
         longer = replace(cells, reach=cells.reach + np.minimum(growth, most))
         if np.sum(mass * (longer.inside & ~cells.inside)) < _TOLERATED_LOSS / 2:
             return None
-        if affordable(events, longer, triggered):
+        if affordable(events, longer, triggered, watched):
             return Support.under(longer.steps)
     return None
