@@ -43,9 +43,10 @@ def choose_support(
     events: Events, spatial: bool, max_lag: float | None = None, max_distance: float | None = None
 ) -> Scales:
     """Return the support for `events`, keeping any limit that is given."""
+    max_lag = max_lag and whole_ticks(events, max_lag)
     cells = first_cells(events, spatial, max_lag, max_distance)
     children = _children(events, cells)
-    box, pairs = _best_box(events, cells, children, max_lag and whole_ticks(events, max_lag), max_distance)
+    box, pairs = _best_box(events, cells, children, max_lag, max_distance)
     limits = np.array([box.max_lag, box.max_distance or 1.0])
     floors = np.array([0.0, 0.0 if cells.distances is None else events.resolution])
 
