@@ -196,8 +196,11 @@ def test_new_york_friendships_rank_above_chance(data):
     from mstpp.graph import edge_recovery
 
     events, friends = subset(46)
-    fit = mstpp.Hawkes().fit(events)
-    found = edge_recovery(fit.K, friends, nodes=fit.nodes, directed=False)
-    assert (len(events), fit.converged) == (8495, True)
-    assert found.auc >= 0.55
-    assert found.average_precision >= 0.17
+    fits = mstpp.Hawkes(shrinkage=0).fit(events), mstpp.Hawkes().fit(events)
+    plain, pooled = (edge_recovery(fit.K, friends, nodes=fit.nodes, directed=False) for fit in fits)
+    assert len(events) == 8495
+    assert all(fit.converged for fit in fits)
+    assert plain.auc >= 0.55
+    assert plain.average_precision >= 0.17
+    # Pooling drops the faintest edges, whose pairs then tie with strangers, so only the top of its ranking tells.
+    assert pooled.average_precision > 1.5 * pooled.true_edges / pooled.pairs
