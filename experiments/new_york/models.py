@@ -13,6 +13,7 @@ from mstpp import Hawkes, analysis, graph, plots
 from mstpp.backgrounds import AdaptiveKDE
 
 MODELS = {
+    "Multiscale": Hawkes.multiscale(),
     "Nonparametric": Hawkes.nonparametric(),
     "Parametric": Hawkes.parametric(),
     "Temporal": Hawkes.temporal(),
@@ -21,7 +22,7 @@ MODELS = {
     "Within 1 day and 300 m": Hawkes.nonparametric(max_lag=1.0, max_distance=0.3),
     "Symmetric": Hawkes.nonparametric(symmetric=True),
 }
-DRAWN = list(MODELS)[:4]
+DRAWN = list(MODELS)[:5]
 
 
 def _figures(found: graph.Recovery) -> str:
