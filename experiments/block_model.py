@@ -31,7 +31,7 @@ MODELS = {
     # The paper's Bayesian model ignores space.
     "Bayesian": BayesianHawkes(space=None, chains=1, warmup=60, draws=120),
 }
-SHRUNK = {"Nonparametric, shrunk": Hawkes(shrinkage="auto")}
+OURS = {"Nonparametric, shrunk": Hawkes(shrinkage="auto"), "Multiscale": Hawkes.multiscale()}
 SYMMETRIC = {
     "Nonparametric, symmetric": Hawkes(symmetric=True),
     "Parametric, symmetric": Hawkes.parametric(symmetric=True),
@@ -42,7 +42,6 @@ RESTRAINED = {
 }
 INTERVALS = {"quick interval": 0, "refitted interval": 5}
 RECIPROCITY = ["r1", "correlation", "ratio", "coherence", "entropy"]
-EMPTY_AS_ONE = [f"{name}, 0/0 as 1" for name in RECIPROCITY[2:]]
 METHODS: dict[str, dict[str, Any]] = {
     "block model, 4 groups": {"method": "block_model", "groups": 4},
     "NMF, 4 groups": {"method": "nmf", "groups": 4},
@@ -103,9 +102,6 @@ def measure(fit: mstpp.Fit, network: BlockNetwork, simulation: Simulation, declu
     """Return everything that the tables and figures take from one fit."""
     recovery = graph.edge_recovery(fit, network.K)
     row = {**asdict(graph.reciprocity(fit)), "AUC": recovery.auc, "roc": np.interp(FPR, recovery.fpr, recovery.tpr)}
-    present = graph.threshold(fit, binary=True, loops=False)
-    row["one-way share"] = 1 - graph.symmetrise(present, how="min").nnz / graph.symmetrise(present).nnz
-    row |= zip(EMPTY_AS_ONE, list(asdict(graph.reciprocity(fit, empty_pairs="reciprocal")).values())[2:], strict=True)
     for name, kernel, limit, true in (
         ("time", fit.time, fit.max_lag, TIME),
         ("space", fit.space, fit.max_distance, SPACE),
@@ -186,22 +182,21 @@ def main() -> None:
     options = parser.parse_args()
     warnings.simplefilter("ignore", mstpp.FitWarning)
     cases = list(islice(runs(options.most_events), options.runs))
-    varied = study(cases, MODELS | SHRUNK | SYMMETRIC, declustering=False)
+    varied = study(cases, MODELS | OURS | SYMMETRIC, declustering=False)
     # The one fixed network is that of the run of median length.
     middle = sorted(cases, key=lambda case: len(case[1].events))[len(cases) // 2][0]
     repeats = list(islice(runs(options.most_events, middle), options.runs))
-    fixed = study(repeats, MODELS | SHRUNK | RESTRAINED, declustering=True)
+    fixed = study(repeats, MODELS | OURS | RESTRAINED, declustering=True)
     for name, results in (("varied", varied), ("fixed", fixed)):
         results.drop(columns=["roc", *GRIDS]).to_csv(output_path(f"block-model-{name}.csv"), index=False)
-    show("Table 1", fixed, RECIPROCITY + EMPTY_AS_ONE, [*MODELS, *SHRUNK])
-    show("Table 2", varied, [*RECIPROCITY, *EMPTY_AS_ONE, "one-way share"], [*MODELS, *SHRUNK])
-    show(
-        "Table 3", fixed, ["time error", "space error", "time error, by bin", "space error, by bin"], [*MODELS, *SHRUNK]
-    )
-    show("Table 4", varied, [*METHODS, "AUC"], [*MODELS, *SHRUNK])
+    show("Table 1", fixed, RECIPROCITY, [*MODELS, *OURS])
+    show("Table 2", varied, RECIPROCITY, [*MODELS, *OURS])
+    show("Table 3", fixed, ["time error", "space error", "time error, by bin", "space error, by bin"], [*MODELS, *OURS])
+    show("Table 4", varied, [*METHODS, "AUC"], [*MODELS, *OURS])
     show("Symmetric fits", varied, [*METHODS, "AUC", "time error"], [*SYMMETRIC, "Parametric", "True parameters"])
     intervals = [name + suffix for name in INTERVALS for suffix in ("", " covers")]
-    show("Table 6", fixed, [*PAPER["Table 6"], "triggered", *intervals], [*MODELS, *RESTRAINED, "True parameters"])
+    declustered = [*MODELS, "Multiscale", *RESTRAINED, "True parameters"]
+    show("Table 6", fixed, [*PAPER["Table 6"], "triggered", *intervals], declustered)
     draw(varied, fixed)
 
 

@@ -17,7 +17,6 @@ from experiments import known_answers, scenes
 from experiments.common import data_path, print_table
 from mstpp import BayesianHawkes, Events, Fit, Hawkes, graph
 from mstpp._core.arrays import Array
-from mstpp.backgrounds.uniform import FittedUniform
 from mstpp.simulation import Simulation
 
 Row = dict[str, object]
@@ -141,17 +140,12 @@ def block_runs(runs: int) -> Iterator[tuple[Array, Simulation]]:
 
 
 def blocks(model: Preset, runs: int | None) -> Iterator[Row]:
-    """The block model: declustering beside that with the true parameters, and the tests' errors."""
+    """The block model: the edges that are found, and the share of them that are false."""
     rows = []
     for K, run in block_runs(runs or 8):
-        rates = np.full(len(K), scenes.BLOCK_RATE)
-        background = FittedUniform(rates, run.events.window[0], mstpp.Region.box(0, 0, 1, 1))
-        truth = Fit.from_parameters(run.events, K, scenes.BLOCK_TIME, scenes.BLOCK_SPACE, background)
-        fit = model().fit(run.events)
-        recalls = [each.p_background[run.parent < 0].mean() for each in (fit, truth)]
-        weights = K[sure_edges(fit, 0.10, loops=True)]
-        rows.append([*recalls, (weights > 0).sum(), (weights == 0).sum() / max(len(weights), 1)])
-    names = ["Recall", "With the true parameters", "Found at q < 0.10", "False share"]
+        weights = K[sure_edges(model().fit(run.events), 0.10, loops=True)]
+        rows.append([(weights > 0).sum(), (weights == 0).sum() / max(len(weights), 1)])
+    names = ["Found at q < 0.10", "False share"]
     yield {"Runs": len(rows), **dict(zip(names, np.mean(rows, axis=0), strict=True))}
 
 

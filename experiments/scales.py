@@ -13,15 +13,13 @@ import pandas as pd
 
 import mstpp
 from experiments import scenes
-from experiments.block_model import GRIDS, densities
 from experiments.common import data_path, print_table
-from experiments.controls import Row, block_runs, real
+from experiments.controls import Row, real
 from experiments.known_answers import REAL
 from experiments.new_york import subset
-from mstpp import Events, Hawkes, analysis, checks, graph
+from mstpp import Events, Hawkes, analysis, checks
 from mstpp.analysis.scales import mark_slope
 from mstpp.fitting.em import driver
-from mstpp.simulation import block_model
 
 MODEL = Hawkes.multiscale()
 # The benchmark's scores for ETAS, as FlowQuake quotes them. ETAS has a uniform background there.
@@ -77,18 +75,6 @@ def later() -> Iterator[Row]:
         yield {"File": name, "Maps that keep learning": learning, "Frozen": frozen}
 
 
-def blocks() -> Iterator[Row]:
-    """The block model: the L1 errors of the kernel's margins, the AUC of K + K', and the NMI of the communities."""
-    rows = []
-    for K, run in block_runs(8):
-        fit = MODEL.fit(run.events)
-        kernels = ("time", fit.time, scenes.BLOCK_TIME), ("space", fit.space, scenes.BLOCK_SPACE)
-        errors = [np.abs(densities(a, GRIDS[k]) - densities(b, GRIDS[k])) @ np.diff(GRIDS[k]) for k, a, b in kernels]
-        found = graph.communities(fit, method="modularity")
-        rows.append([*errors, graph.edge_recovery(fit, K).auc, graph.nmi(found, block_model(seed=0).community)])
-    yield dict(zip(("Time error", "Space error", "AUC", "NMI"), np.mean(rows, axis=0), strict=True))
-
-
 def planted() -> Iterator[Row]:
     """A quick, wide kernel beside a slow, narrow one; and children that grow with a mark, at a slope of 1.5."""
     for seed in range(3):
@@ -127,7 +113,7 @@ def sample() -> Iterator[Row]:
         }
 
 
-PARTS = {part.__name__: part for part in (planted, blocks, halves, later, quakes, tenth, sample)}
+PARTS = {part.__name__: part for part in (planted, halves, later, quakes, tenth, sample)}
 
 
 def main() -> None:
