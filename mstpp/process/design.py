@@ -29,7 +29,7 @@ _DENSE_ENTRIES = 30_000_000
 # The control has many times the pairs. It does without a kernel's thin outskirts, which say least about places.
 _SPARED_BY_CONTROL = 0.05
 # The sums are kept for the next use if they take at most this share of the memory, and so are the control's.
-_KEPT_SHARE, _BYTES_PER_ENTRY = 1 / 8, 12
+_KEPT_SHARE, _BYTES_PER_ENTRY = 1 / 4, 12
 
 
 class Run(NamedTuple):

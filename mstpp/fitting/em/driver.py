@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from mstpp._core.arrays import Array
+from mstpp._core.machine import release_memory
 from mstpp._core.progress import Progress
 from mstpp.backgrounds.base import Evidence, Shape
 from mstpp.events import Events
@@ -92,6 +93,7 @@ class Driver:
             self._enter(state)
         while not state.converged and (self.problem.sweeps < self.settings.max_iterations or not state.history):
             checkpoint.offer(state)
+            release_memory()
             self._planned = self.problem.sweeps + _CLIMB_SWEEPS + self._rounds_left(state) * (_WARM_SWEEPS + 1)
             state = self._converge(state) if state.warm else self._warm_up(state)
             state = replace(state, sweeps=self.problem.sweeps)
@@ -144,6 +146,7 @@ class Driver:
     def _pooled_estimate(self, state: State) -> Estimate:
         process, edges = self._process(state, state.parameters, trim=True), int(self.problem.free.sum())
         del self.problem
+        release_memory()
         prior, background = state.prior, self.settings.background
         if self.sample.whole:
             start = Start(process, state.shape, Design(process, self.budget), edges)
@@ -290,7 +293,9 @@ class Driver:
         node, watched, rate = self.sample.children.node, self.sample.watched, np.zeros(len(self.events))
         rate[watched] = state.parameters.counts[node] * state.shape.at_events
         process = self._process(state, state.parameters, trim=True)
-        pooled = pool_edges(process, Design(process, self.budget, watched), rate, state.prior, True, 0.0, self.progress)
+        release_memory()
+        # These sums are used once, so they get no memory to be kept in.
+        pooled = pool_edges(process, Design(process, 1, watched), rate, state.prior, True, 0.0, self.progress)
         shape = pooled.intensities.background[watched] / pooled.counts[node]
         K = self.problem.edges.weights(pooled.K) if self.pooled else None
         return self._enter(replace(state, with_fixed_places=shape, pooled_K=K))
