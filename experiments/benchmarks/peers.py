@@ -14,7 +14,8 @@ from experiments.scenes import DECAY, sparse_network
 from mstpp.backgrounds import Uniform
 from mstpp.kernels import Exponential
 
-_TEMPORAL = mstpp.Hawkes.temporal(time=Exponential(DECAY, fixed=("rate",)), background=Uniform())
+# The shrinkage of each of our temporal fits. The peers' is plain maximum likelihood.
+_TEMPORAL: dict[str, float | str] = {"plain": 0, "pooled": "pooled"}
 
 
 def peers() -> Iterator[Row]:
@@ -22,8 +23,8 @@ def peers() -> Iterator[Row]:
     if python is None:
         yield "Peers", "not run", "MSTPP_PEERS does not name their Python"
         return
-    small = _everyone(python, 100_000, ("default", "temporal", "intensify", "tick"), 1)
-    others = ", ".join(f"{name} {small[name][1]:.2f}" for name in ("temporal", "intensify", "tick"))
+    small = _everyone(python, 100_000, ("default", *_TEMPORAL, "intensify", "tick"), 1)
+    others = ", ".join(f"{name} {small[name][1]:.2f}" for name in (*_TEMPORAL, "intensify", "tick"))
     yield "Edge AUC on 100,000 events", f"{small['default'][1]:.3f}", others
     ours, tick = small["default"][0], small["tick"][0]
     yield (
@@ -32,17 +33,15 @@ def peers() -> Iterator[Row]:
         f"{ours:.0f} s against {tick:.0f} s",
     )
 
-    default, temporal, intensify = _everyone(python, 1_000_000, ("default", "temporal", "intensify"), 3).values()
-    yield (
-        "Temporal fit against intensify",
-        f"{intensify[0] / temporal[0]:.1f} times faster",
-        f"{temporal[0]:.1f} s against {intensify[0]:.1f} s; log-likelihood {temporal[2] - intensify[2]:+.0f}",
-    )
-    yield (
-        "The command against intensify's fit",
-        f"{default[0] / intensify[0]:.1f} times its time",
-        f"{default[0]:.1f} s",
-    )
+    large = _everyone(python, 1_000_000, ("default", *_TEMPORAL, "intensify"), 3)
+    theirs = large.pop("intensify")
+    for name, (seconds, _, log_likelihood) in large.items():
+        gain = "" if name == "default" else f"; log-likelihood {log_likelihood - theirs[2]:+.0f}"
+        yield (
+            f"{'The command' if name == 'default' else f'The {name} temporal fit'} against intensify's fit",
+            f"{seconds / theirs[0]:.1f} times its time",
+            f"{seconds:.1f} s against {theirs[0]:.1f} s{gain}",
+        )
 
 
 def _everyone(python: str, size: int, names: tuple[str, ...], turns: int) -> dict[str, Any]:
@@ -54,8 +53,8 @@ def _everyone(python: str, size: int, names: tuple[str, ...], turns: int) -> dic
         np.savez(source, t=events.t - events.window[0], node=events.node, decay=DECAY, end=events.duration)
 
         def run(name: str) -> tuple[float, float, float]:
-            if name == "temporal":
-                return isolated(_temporal, size).result
+            if name in _TEMPORAL:
+                return isolated(_temporal, size, _TEMPORAL[name]).result
             if name == "default":
                 seconds, fit = command([*MSTPP, "fit", file, "--out", out]).seconds, mstpp.load(out / "fit.npz")
                 order = np.argsort(np.array(fit.nodes, int))
@@ -67,7 +66,8 @@ def _everyone(python: str, size: int, names: tuple[str, ...], turns: int) -> dic
         return dict(zip(names, np.median([[run(name) for name in names] for _ in range(turns)], axis=0), strict=True))
 
 
-def _temporal(size: int) -> tuple[float, float, float]:
+def _temporal(size: int, shrinkage: float | str) -> tuple[float, float, float]:
     K, events = sparse_network(size)
-    seconds, fit = timed(lambda: _TEMPORAL.fit(events))
+    model = mstpp.Hawkes.temporal(time=Exponential(DECAY, fixed=("rate",)), background=Uniform(), shrinkage=shrinkage)
+    seconds, fit = timed(lambda: model.fit(events))
     return seconds, auc(fit.K, K), fit.log_likelihood

@@ -2,10 +2,11 @@
 
 import logging
 import os
-import signal
 import subprocess
+import sys
 import time
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -47,16 +48,15 @@ def _on_workers() -> list[Row]:
         file, here, there = (Path(folder, name) for name in ("events.csv", "here", "there"))
         write_events(events, file)
         alone = command([*MSTPP, "fit", file, "--out", here]).seconds
-        with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
-            workers = list(client.run(os.getpid).values())
-            for worker, core in zip(workers, sorted(os.sched_getaffinity(0)), strict=False):
-                for thread in os.listdir(f"/proc/{worker}/task"):
-                    os.sched_setaffinity(int(thread), {core})
+        with LocalCluster(n_workers=0, **local) as cluster, Client(cluster) as client, ExitStack() as stack:
+            cores = sorted(os.sched_getaffinity(0))[:2]
+            workers = [stack.enter_context(_worker(cluster.scheduler_address, core)) for core in cores]
+            client.wait_for_workers(2)
             shared = command([*MSTPP, "fit", file, "--out", there, "--scheduler", cluster.scheduler_address]).seconds
 
             def kill_a_worker(stage: str, done: int, total: int | None) -> None:
                 if done >= 10 and len(workers) == 2:
-                    os.kill(workers.pop(), signal.SIGKILL)
+                    workers.pop().kill()
 
             fit = mstpp.load(here / "fit.npz")
             survived = fit.model.fit(fit.events, client=client, progress=kill_a_worker)
@@ -69,6 +69,17 @@ def _on_workers() -> list[Row]:
         ),
         ("The same, one worker killed mid-fit", _difference(fit, survived), ""),
     ]
+
+
+@contextmanager
+def _worker(address: str, core: int) -> Iterator[subprocess.Popen[bytes]]:
+    """Run a worker on one core, as docs/scaling.md advises."""
+    start = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--host", "127.0.0.1", "--no-dashboard"]
+    with subprocess.Popen(["taskset", "-c", str(core), *start, "--no-nanny"], stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def _difference(one: mstpp.Fit, other: mstpp.Fit) -> str:
