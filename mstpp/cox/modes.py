@@ -16,7 +16,7 @@ from mstpp.cox.problem import Problem
 from mstpp.cox.target import Target
 from mstpp.errors import InputError
 
-# With less gain in log-likelihood than this, the kernels' widths say nothing about the support.
+# With less gain in log-likelihood than this, the kernels' widths are no reason to shrink the support.
 _EVIDENT = 6.0
 # A kernel whose time scale is over this share of the window can stand in for a map of fixed places.
 _SLOW = 1 / 16
@@ -130,10 +130,13 @@ def resized(problem: Problem, mode: Mode, may_shrink: bool) -> Mode | None:
     margin = 1.1 + 4 / np.sqrt(terms.triggered_count + 4)
     reach = np.array([min(kernel.quantile(0.999), 5 * kernel.quantile(0.9)) for kernel in kernels])
     wanted = np.clip(margin * reach, 6 * problem.floors, problem.extent)
-    change = (np.minimum(reach, problem.extent) > mode.limits) | (may_shrink & (wanted < mode.limits / 2))
-    if not (change & known & ~problem.held).any():
+    # Growing needs no evidence, since a support that cuts a kernel short may be what hides it.
+    cut_short = np.minimum(reach, problem.extent) > mode.limits
+    movable = (known | cut_short) & ~problem.held
+    change = cut_short | (may_shrink & (wanted < mode.limits / 2))
+    if not (change & movable).any():
         return None
-    limits = problem.affordable(np.where(known & ~problem.held, wanted, mode.limits))
+    limits = problem.affordable(np.where(movable, wanted, mode.limits))
     if np.allclose(limits, mode.limits, rtol=0.15, atol=0):
         return None
     room = len(mode.target.data.trigger.lag) if mode.target.data.trigger else 0
