@@ -19,6 +19,7 @@ from experiments.common import data_path, print_table
 from experiments.cox_common import bstpp_python, run_parts, to_papers_units
 from mstpp import Events, read_events
 from mstpp.cox import VAE, CoxFit, CoxHawkes, read_covariates, train_vae
+from mstpp.events.shuffling import shuffled
 from mstpp.kernels import Laplace
 
 # The paper's covariates, with their Cox-Hawkes weights in its Table 2.
@@ -82,6 +83,14 @@ def default() -> None:
     _compared("With repeat places", {"default": (CoxHawkes(), True, ""), "no covariates": (CoxHawkes(), False, "")})
 
 
+def controls() -> None:
+    """The default model without covariates, on the shootings with their times shuffled."""
+    fits = [CoxHawkes().fit(shuffled(shootings()[0], seed)) for seed in range(5)]
+    rows = [(fit.branching_ratio, fit.p_triggering, fit.mean_lag, fit.mean_distance) for fit in fits]
+    columns = ["triggered", "p_triggering", "mean lag (days)", "mean distance (km)"]
+    print_table("With the times shuffled", pd.DataFrame(rows, columns=columns))
+
+
 def papers() -> None:
     """The paper's models, and their covariates' weights."""
     vae = CoxHawkes(repeat_places=False, time_field=VAE.shipped("time"), space_field=VAE.shipped("space"))
@@ -138,4 +147,4 @@ def _weights(fits: dict[str, CoxFit]) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, default, papers, small_vae, bstpp_decoder)
+    run_parts(__doc__, default, controls, papers, small_vae, bstpp_decoder)
