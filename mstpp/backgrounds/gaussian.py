@@ -11,7 +11,7 @@ from mstpp._core.arrays import Array, spread
 from mstpp.backgrounds.base import Background, Evidence, Shape
 from mstpp.backgrounds.bumps import UNIFORM_SHARE, Bumps, bump_sums, bumps_in_reach
 from mstpp.backgrounds.separable import Separable
-from mstpp.backgrounds.tents import TentMap
+from mstpp.backgrounds.tents import SPREAD_IN_SPACINGS, TentMap
 from mstpp.backgrounds.timing import Timing
 from mstpp.errors import InputError, check_count, check_positive
 from mstpp.kernels import Gaussian
@@ -145,7 +145,7 @@ def _pilot_width(evidence: Evidence) -> float:
         tents = TentMap(places, np.ones(len(places)), np.zeros(len(places), np.int32), 1, spacing)
         return float(np.log(np.nan_to_num(tents.held_out_by_block(blocks)) + UNIFORM_SHARE / extent**2).sum())
 
-    return max(0.58 * max(extent / 2.0 ** np.arange(1, 13), key=score), events.resolution)
+    return max(SPREAD_IN_SPACINGS * max(extent / 2.0 ** np.arange(1, 13), key=score), events.resolution)
 
 
 def _carriers(xy: Array, eta: float) -> Array:

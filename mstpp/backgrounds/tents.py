@@ -1,7 +1,7 @@
 """A kernel density estimate that costs four look-ups for each point, at any bandwidth.
 
 Each event is shared among the four nearest knots of a grid, and each knot spreads its share as a
-tent. The result integrates to exactly 1, and its spread is about 0.58 of the grid's spacing.
+tent. The result integrates to exactly 1.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,8 @@ import pandas as pd
 
 from mstpp._core.arrays import Array, bounds, draw_within, runs, spread
 
+# A map's standard deviation on each axis, over its grid's spacing.
+SPREAD_IN_SPACINGS = 0.58
 _DENSE_KNOTS = 1 << 20
 # Places are worked through in runs that stay in the cache.
 _RUN = 1 << 15

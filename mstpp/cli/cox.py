@@ -1,6 +1,5 @@
 """mstpp cox: tell contagion from places and seasons where events are common."""
 
-import warnings
 from enum import StrEnum
 from pathlib import Path
 from time import perf_counter
@@ -162,11 +161,7 @@ def command(
         if control and settings["trigger"]:
             progress("running the control", 0, None)
             began = perf_counter()
-            with warnings.catch_warnings():
-                # They would describe a fit that the user never sees.
-                warnings.simplefilter("ignore")
-                running = {"covariates": zones, "draws": _CONTROL_DRAWS, "max_steps": max_steps}
-                shuffled = checks.control(fit, seed, **running).assessed()
+            shuffled = checks.control(fit, seed, covariates=zones, draws=_CONTROL_DRAWS, max_steps=max_steps).assessed()
             seconds["control"] = perf_counter() - began
         with results_folder(out) as staging:
             write_csv(fit.posterior.reset_index(), staging / "posterior.csv")

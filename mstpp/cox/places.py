@@ -6,13 +6,12 @@ import numpy as np
 
 from mstpp._core.arrays import Array, draw_within, groups, runs, spread
 from mstpp._core.records import Record
-from mstpp.backgrounds.tents import TentMap
+from mstpp.backgrounds.tents import SPREAD_IN_SPACINGS, TentMap
 from mstpp.events import Events, Region
 from mstpp.process.border import border_distance
 
 _WIDTHS = 6
 _DRAWS = 40_000
-_SPREAD_IN_SPACINGS = 0.58
 # A node's affinities are learnt from at most so many of its events, in so many steps of EM.
 _LEARNT_FROM, _STEPS = 5000, 100
 # At each width, they are lent this many events of the map in which all events count alike.
@@ -46,7 +45,7 @@ class RepeatPlaces(Record):
         The widest has a spread of at least `spread_to`.
         """
         finest, nodes = max(events.resolution, cell * 1e-6), len(events.nodes)
-        spacings = np.geomspace(finest, max(cell / 4, 4 * finest, spread_to / _SPREAD_IN_SPACINGS), _WIDTHS)
+        spacings = np.geomspace(finest, max(cell / 4, 4 * finest, spread_to / SPREAD_IN_SPACINGS), _WIDTHS)
         clearance, rng = border_distance(region, xy), np.random.default_rng(0)
         lost = np.zeros((_WIDTHS, nodes))
         for k, spacing in enumerate(spacings):
@@ -65,7 +64,7 @@ class RepeatPlaces(Record):
     @property
     def widest_spread(self) -> float:
         """The standard deviation, on each axis, by which the widest map spreads an event."""
-        return float(_SPREAD_IN_SPACINGS * self.spacings[-1])
+        return float(SPREAD_IN_SPACINGS * self.spacings[-1])
 
     def densities(self, node: Array, xy: Array) -> Array:
         """Return each map's density at any places, as (places, maps)."""
