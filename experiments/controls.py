@@ -82,6 +82,22 @@ def shuffled(model: Preset, runs: int | None) -> Iterator[Row]:
             }
 
 
+def shootings(model: Preset, runs: int | None) -> Iterator[Row]:
+    """Small files of one node, shuffled many times."""
+    for year in (2022, 2023):
+        events = known_answers.shootings(year)
+        fits = (model().fit(known_answers.shuffled(events, seed)) for seed in range(runs or 40))
+        p_values, shares = np.transpose([(fit.p_triggering, fit.branching_ratio) for fit in fits])
+        fit = model().fit(events)
+        yield {
+            "Year": year,
+            "Real: triggered": f"{fit.branching_ratio:.1%}",
+            "Real: p": fit.p_triggering,
+            "Shuffled: with p < 0.05": f"{(p_values < SURE).sum()} of {len(p_values)}",
+            "Shuffled: median triggered (most)": f"{np.median(shares):.1%} ({shares.max():.1%})",
+        }
+
+
 def shifted(model: Preset, runs: int | None) -> Iterator[Row]:
     """Real files with every other node moved by half the window."""
     for name in known_answers.REAL:
@@ -184,7 +200,7 @@ def rabies(model: Preset, runs: int | None) -> Iterator[Row]:
 
 PARTS = {
     part.__name__: part
-    for part in (noise, weak, shuffled, shifted, planted, cox, crowd, blocks, intervals, habits, rabies)
+    for part in (noise, weak, shuffled, shootings, shifted, planted, cox, crowd, blocks, intervals, habits, rabies)
 }
 
 

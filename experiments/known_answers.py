@@ -11,7 +11,7 @@ from mstpp._core.arrays import Array
 from mstpp.events.shuffling import shuffled
 from mstpp.kernels import Exponential, Gaussian
 
-__all__ = ["PLANTED_EDGES", "PLANTED_WEIGHT", "REAL", "noise", "planted", "shifted", "shuffled", "weak"]
+__all__ = ["PLANTED_EDGES", "PLANTED_WEIGHT", "REAL", "noise", "planted", "shifted", "shootings", "shuffled", "weak"]
 
 PLANTED_WEIGHT, PLANTED_EDGES = 0.04, 6
 _PLANTED_LAG, _PLANTED_SPREAD = 2.0, 0.1
@@ -29,6 +29,11 @@ def _new_york() -> Events:
     from experiments.new_york import subset
 
     return subset(160)[0]
+
+
+def shootings(year: int = 2022) -> Events:
+    """A year of Chicago's shootings: one small node, with strong rhythms and a season."""
+    return _read(f"chicago-shootings/{year}.csv", time="T", lon="X", lat="Y")
 
 
 REAL: dict[str, Callable[[], Events]] = {

@@ -15,11 +15,12 @@ import mstpp
 from experiments import scenes
 from experiments.common import data_path, print_table
 from experiments.controls import Row, real
-from experiments.known_answers import REAL
+from experiments.known_answers import REAL, shootings
 from experiments.new_york import subset
 from mstpp import Events, Hawkes, analysis, checks
 from mstpp.analysis.scales import mark_slope
 from mstpp.fitting.em import driver
+from mstpp.simulation import simulate_fit
 
 MODEL = Hawkes.multiscale()
 # The benchmark's scores for ETAS, as FlowQuake quotes them. ETAS has a uniform background there.
@@ -35,18 +36,39 @@ def cut(events: Events, share: float) -> tuple[Events, Events]:
     return checks.split(events, events.window[0] + share * events.duration)
 
 
+def catalogue(name: str) -> tuple[Events, float]:
+    """Return a catalogue of earthquakes, with magnitudes as marks, and the start of its test period."""
+    table = pd.read_csv(data_path(f"california-quakes/{name}.csv.gz"))
+    events = Events.from_arrays(table["t_days"], table[["x", "y"]], mark=table["magnitude"])
+    return events, table["t_days"][table["split"] == "test"].min()
+
+
 def halves() -> Iterator[Row]:
-    """The share triggered in each half of a file."""
+    """The share triggered in half of a file, by where it starts, and how far halves differ in ten simulations."""
     for name in ("Vancouver", "Assaults"):
-        first, second = (f"{MODEL.fit(half).branching_ratio:.1%}" for half in cut(real(name), 0.5))
-        yield {"File": name, "First half": first, "Second half": second}
+        events, row = real(name), dict[str, object](File=name)
+        for tenths in range(6):
+            start, end = events.window[0] + np.array([tenths, tenths + 5]) / 10 * events.duration
+            half = events.select((events.t >= start) & (events.t < end), window=(start, end))
+            row[f"From {tenths}0%"] = f"{MODEL.fit(half).branching_ratio:.1%}"
+        fit = MODEL.fit(events)
+        simulated = (cut(simulate_fit(fit, seed=seed).events, 0.5) for seed in range(10))
+        gaps = [MODEL.fit(first).branching_ratio - MODEL.fit(second).branching_ratio for first, second in simulated]
+        yield row | {"Simulated gap, root mean square": f"{np.sqrt(np.mean(np.square(gaps))):.1%}"}
 
 
 def tenth() -> Iterator[Row]:
     """The share triggered in a file, and without its last tenth."""
-    files = {name: real(name) for name in REAL} | {"Gunfire": gunfire()}
+    files = {name: real(name) for name in REAL} | {f"Shootings {year}": shootings(year) for year in (2022, 2023)}
+    files["Assaults from 2010"] = mstpp.read_events(data_path("chicago-assaults/assaults.csv.gz"), node="loc_cat")
+    files["Burglaries"] = mstpp.read_events(
+        data_path("chicago-burglary-2016/january.csv"), x=0, y=1, time=2, node=False
+    )
+    files["Gunfire"] = gunfire()
+    cases = pd.read_csv(data_path("serengeti-rabies/cases.csv"), usecols=["date_symptoms", "x_coord", "y_coord"])
+    files["Rabies"] = mstpp.read_events(cases, x="x_coord", y="y_coord", crs="planar")
     files["Parkfield"] = mstpp.read_events(data_path("parkfield-quakes/catalog.csv"))
-    files["Shootings"] = mstpp.read_events(data_path("chicago-shootings/2022.csv"), time="T", lon="X", lat="Y")
+    files |= {name: catalogue(name)[0] for name in ETAS}
     for name, events in files.items():
         early, late = cut(events, 0.9)
         whole, part = (f"{MODEL.fit(each).branching_ratio:.1%}" for each in (events, early))
@@ -56,9 +78,7 @@ def tenth() -> Iterator[Row]:
 def quakes() -> Iterator[Row]:
     """The held-out log-likelihood of an earthquake, given the magnitudes."""
     for name, etas in ETAS.items():
-        table = pd.read_csv(data_path(f"california-quakes/{name}.csv.gz"))
-        events = Events.from_arrays(table["t_days"], table[["x", "y"]], mark=table["magnitude"])
-        early, late = checks.split(events, table["t_days"][table["split"] == "test"].min())
+        early, late = checks.split(*catalogue(name))
         score = checks.held_out(MODEL.fit(early), late).per_event
         yield {"Catalogue": name, "mstpp": f"{score:.3f}", "ETAS": f"{etas:.3f}", "Lead": f"{score - etas:.3f}"}
 
@@ -95,8 +115,7 @@ def planted() -> Iterator[Row]:
 def sample() -> Iterator[Row]:
     """Kernels that are learnt from a sample, against those from all events."""
     K, simulated = scenes.sparse_network(300_000)
-    table = pd.read_csv(data_path("california-quakes/SCEDC_20.csv.gz"))
-    real_quakes = Events.from_arrays(table["t_days"], table[["x", "y"]], mark=table["magnitude"])
+    real_quakes = catalogue("SCEDC_20")[0]
     for name, events, size in (("Simulated", simulated, driver.FIRST_SIZE), ("SCEDC_20", real_quakes, 40_000)):
         fits = []
         for first_size in (size, len(events)):

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -122,15 +121,6 @@ class Evidence:
     def weights(self) -> Array:
         """The probability that each event is background."""
         return self.rate / (self.rate + self.triggered)
-
-    @cached_property
-    def blocks(self) -> list[slice]:
-        """Runs of events to leave out together: an event's own parents and children say nothing of its background."""
-        events = self.events
-        count = int(np.clip(events.duration / (4 * self.max_lag), 8, 64))
-        cuts = np.searchsorted(events.t, events.window[0] + (np.arange(1, count) + 0.0137) * events.duration / count)
-        cuts = np.unique([0, *cuts, len(events)])
-        return [slice(start, stop) for start, stop in pairwise(cuts)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ only if it predicts left-out events clearly better than no factor.
 
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import toeplitz
@@ -44,7 +45,13 @@ def learn_timing(evidence: Evidence, elsewhere: Array, rhythm: bool, trend: bool
         if tried:
             _, steps, held_out = max(tried, key=lambda found: found[0])
             timing, product = replace(timing, factors=(*timing.factors, steps)), product * held_out
-    return timing, product / timing.total(events.node)
+    when = product / timing.total(events.node)
+    if not timing.factors:
+        return timing, when
+    # A product is too low where several factors are low at once. Any slow kernel would gain by filling those troughs.
+    candidates = np.array([np.full(len(events), 1 / events.duration), when])
+    weights = Mixture(candidates, expected, evidence.triggered).pooled()[0]
+    return replace(timing, floor=float(weights[0])), weights @ candidates
 
 
 def _rhythms(events: Events) -> list[list[_Option]]:
@@ -94,12 +101,14 @@ def _try(option: _Option, evidence: Evidence, timing: Timing, scale: Array) -> t
     events, nodes = evidence.events, len(evidence.counts)
     index = option.steps.index(events.t - timing.start)
     exposure = timing.pooled_mass(option.steps, evidence.counts)
-    smoothers = _smoothers(option, exposure / exposure.sum())
+    exposure, counted = exposure / exposure.sum(), evidence.weights
+    if option.own and (own := timing.own_mass(option.steps, events.node, index)) is not None:
+        # An event counts for less in its node's busy hours, or a quick trend would learn the node's rhythm again.
+        counted = counted * exposure[index] / np.maximum(own, 1e-300)
+    smoothers = _smoothers(option, exposure)
     owners = [(np.zeros_like(events.node), 1)] * option.shared + [(events.node, nodes)] * (option.own and nodes > 1)
-    rates = [
-        _Rates(index, *owner, evidence.weights, smoothers, evidence.blocks if option.steps.periodic else None)
-        for owner in owners
-    ]
+    blocks = _blocks(evidence, option.steps.width * len(exposure)) if option.steps.periodic else None
+    rates = [_Rates(index, *owner, counted, smoothers, blocks) for owner in owners]
 
     def mixture(chosen: Array) -> Mixture:
         candidates = np.vstack([np.ones(len(chosen), np.float32), *(rate.held_out(chosen) for rate in rates)])
@@ -118,6 +127,19 @@ def _try(option: _Option, evidence: Evidence, timing: Timing, scale: Array) -> t
     if not option.steps.periodic:
         values = np.column_stack([values, values @ _recent(len(exposure))])
     return gain, replace(option.steps, values=values), mixed.blend(weights, events.node)
+
+
+def _blocks(evidence: Evidence, cycle: float) -> list[slice]:
+    """Return runs of events to leave out together, since an event's own parents and children share its hour.
+
+    Each is a whole number of cycles. Without a part of one, the rhythm would be too low just where its events are.
+    """
+    events = evidence.events
+    wanted = np.clip(4 * evidence.max_lag, events.duration / 64, events.duration / 8)
+    length = max(round(wanted / cycle), 1) * cycle
+    ends = (np.arange(1, np.ceil(events.duration / length)) + 0.0137) * length
+    cuts = np.unique([0, *np.searchsorted(events.t, events.window[0] + ends), len(events)])
+    return [slice(start, stop) for start, stop in pairwise(cuts)]
 
 
 def _recent(steps: int) -> Array:

@@ -52,11 +52,15 @@ class Steps(Record):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Timing(Record):
-    """The product of `factors`, scaled so that it integrates to 1 over the window. At most two differ by node."""
+    """The product of `factors`, scaled so that it integrates to 1 over the window. At most two differ by node.
+
+    A share `floor` of the events ignores the factors, and comes at a constant rate.
+    """
 
     start: float
     duration: float
     factors: tuple[Steps, ...] = ()
+    floor: float = 0.0
 
     def __repr__(self) -> str:
         return " x ".join(factor.name for factor in self.factors) or "constant"
@@ -89,6 +93,15 @@ class Timing(Record):
             mass = mass * (counts / self._totals @ factor.values)[factor.index(middle)]
         return np.bincount(steps.index(middle), mass, steps.values.shape[1])
 
+    def own_mass(self, steps: Steps, node: Array, index: Array) -> Array | None:
+        """Return each node's mass in the step at its `index`, or None unless just one factor differs by node."""
+        if len(self._own) != 1:
+            return None
+        (factor,), (_, middle, mass) = self._own, self._pieces(0, self.duration, steps)
+        shape = factor.values.shape[1], steps.values.shape[1]
+        overlap = sparse.coo_array((mass, (factor.index(middle), steps.index(middle))), shape).toarray()
+        return (factor.values @ overlap)[node, index] / self._totals[node]
+
     def _pieces(self, low: float, high: float, also: Steps | None = None) -> tuple[Array, Array, Array]:
         """Cut elapsed time wherever a factor changes. Return the cuts, middles, and shared factors' integrals."""
         factors = self.factors + ((also,) if also else ())
@@ -105,7 +118,7 @@ class Timing(Record):
         density = 1 / self.total(node)
         for factor in self.factors:
             density = density * factor.at(node, t - self.start)
-        return density
+        return (1 - self.floor) * density + self.floor / self.duration
 
     def integral(self, node: Array, t: Array) -> Array:
         """Return each node's mass from the window's start until `t`."""
@@ -133,4 +146,5 @@ class Timing(Record):
             mass = shared / self.total(label)
             for values, index in steps:
                 mass *= values[label][index]
+            mass = (1 - self.floor) * mass + self.floor * np.diff(edges) / self.duration
             yield members, edges, np.concatenate([[0], np.cumsum(mass)])

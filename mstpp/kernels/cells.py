@@ -13,8 +13,8 @@ from mstpp.kernels.binning import Binner
 # The longest lag and the longest distance of each step of a staircase, from the widest step to the narrowest.
 Steps = tuple[tuple[float, float], ...]
 
-# Four cells for each doubling follow a smooth density to about 4% of its mass.
-CELLS_PER_DOUBLING = 4
+# Steps this fine follow a decay, or a Gaussian, to about 4% of its mass. A Gaussian falls with the square of distance.
+LAGS_PER_DOUBLING, RINGS_PER_DOUBLING = 4, 8
 # Gamma densities in lag, each with its shape and the ratio between its means: a decay, a delay, and a set delay.
 _LAG_SHAPES = {1: 2.0, 4: 2.0, 64: 2**0.5}
 _SPREAD_RATIO = 2**0.5

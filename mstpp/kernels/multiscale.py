@@ -8,7 +8,7 @@ import numpy as np
 
 from mstpp._core.arrays import Array
 from mstpp.kernels.base import NO_CHILDREN, in_any_direction
-from mstpp.kernels.cells import CELLS_PER_DOUBLING, Cells, Steps
+from mstpp.kernels.cells import LAGS_PER_DOUBLING, RINGS_PER_DOUBLING, Cells, Steps
 from mstpp.kernels.histogram import RadialHistogram, TimeHistogram
 from mstpp.kernels.joint import JointKernel, KernelStatistics, Parents, Widths
 
@@ -16,7 +16,8 @@ from mstpp.kernels.joint import JointKernel, KernelStatistics, Parents, Widths
 # shape with c children costs _PRICE * log(1 + c / few), and lasts only if it stands about 2 * sqrt(_PRICE) standard
 # errors above chance. Sharp shapes barely overlap, so chance has more tries among them, and they cost more.
 _PRICE, _SHARPNESS = 2.0, 0.4
-# That `few`, for each level of thrift. Shapes must find the data before small ones are made to pay.
+# That `few`, for each level of thrift. Shapes must find the data before small ones are made to pay. One chance pair
+# can fill a sharp shape, so its `few` is less by the root of its sharpness.
 _FEW = (np.inf, 100.0, 5.0)
 # EM cannot revive an exact zero.
 _LEAST_WEIGHT = 1e-10
@@ -63,7 +64,9 @@ class Multiscale(JointKernel):
     @property
     def degrees_of_freedom(self) -> float:
         # The weights are many, but positive and smooth. What they can fit of noise goes by the scales they span.
-        return float(np.sqrt(self.cells.inside.size)) / 3
+        lags, distances = self.cells.lags, self.cells.distances
+        in_space = 1 if distances is None else 1 + LAGS_PER_DOUBLING * np.log2(distances[-1] / distances[1])
+        return float(np.sqrt((len(lags) - 1) * in_space)) / 3
 
     @cached_property
     def table(self) -> Array:
@@ -116,8 +119,8 @@ class Multiscale(JointKernel):
         return _PRICE * (1 + _SHARPNESS * np.log(self.cells.lag_shapes[:, :1]))
 
     @property
-    def _few(self) -> float:
-        return _FEW[int(self.thrift)]
+    def _few(self) -> Array:
+        return _FEW[int(self.thrift)] / np.sqrt(self.cells.lag_shapes[:, :1])
 
     def thrifty(self, level: int) -> "Multiscale":
         lent = self.cells.to_neighbours(self.weights)
@@ -153,7 +156,7 @@ def core_steps(kernels: tuple[JointKernel, ...], spared: float) -> Steps:
     # Each step costs look-ups, so there is at most one for each doubling, from the widest ring that is needed.
     inward = np.maximum.accumulate(np.trim_zeros(needed[::-1], "f"))
     ends = np.minimum(
-        np.arange(len(inward)) // CELLS_PER_DOUBLING * CELLS_PER_DOUBLING + CELLS_PER_DOUBLING - 1, len(inward) - 1
+        np.arange(len(inward)) // RINGS_PER_DOUBLING * RINGS_PER_DOUBLING + RINGS_PER_DOUBLING - 1, len(inward) - 1
     )
     reach = np.pad(inward[ends][::-1], (0, len(needed) - len(inward)))
     return replace(cells, reach=np.minimum(reach, cells.reach)).steps

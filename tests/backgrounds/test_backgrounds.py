@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -102,16 +104,19 @@ def test_intensity_integral_and_samples_agree(clumps, settings):
     np.testing.assert_allclose(np.abs(xy - mean).mean(axis=0), spread, rtol=0.06)
 
 
-def test_each_nodes_timing_integrates_to_one():
+@pytest.mark.parametrize("floor", [0.0, 0.3])
+def test_each_nodes_timing_integrates_to_one(floor):
     rng = np.random.default_rng(0)
     steps = [
         Steps("a", 0.25, True, rng.random((3, 4))),
         Steps("b", 1.5, False, rng.random((1, 7))),
         Steps("c", 2.5, False, rng.random((3, 4))),
     ]
-    timing, times = Timing(5.0, 10.0, tuple(steps)), 5 + (np.arange(4000) + 0.5) / 400
+    timing, times = Timing(5.0, 10.0, tuple(steps), floor), 5 + (np.arange(4000) + 0.5) / 400
     for node in range(3):
-        assert timing.density(np.full(4000, node), times).mean() * 10 == pytest.approx(1, abs=1e-10)
+        mass = np.cumsum(timing.density(np.full(4000, node), times)) / 400
+        assert mass[-1] == pytest.approx(1, abs=1e-10)
+        np.testing.assert_allclose(timing.integral(np.full(4000, node), times + 1 / 800), mass)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -151,3 +156,32 @@ def test_a_weekend_peak_and_a_trend_are_learnt_from_dates_alone():
     background = Learnt().learn(Evidence.at_start(events, 3.0, False), None).background
     found = background.intensity(np.zeros(700, int), days.astype(float)) * len(events)
     assert np.abs(found / rate - 1).mean() < 0.08
+
+
+def test_a_left_out_rhythm_keeps_its_level_in_a_short_record():
+    rng = np.random.default_rng(0)
+    t = 19_000 + rng.integers(0, 10, 8000) + rng.normal(0.5, 0.25, 8000) % 1
+    events = Events.from_arrays(t, dates=True)
+    shape = Learnt().learn(Evidence.at_start(events, 0.01, False), None)
+    assert np.mean(shape.at_events / shape.background.intensity(events.node, events.t)) == pytest.approx(1, abs=0.01)
+
+
+def test_a_nodes_quick_trend_does_not_learn_its_rhythm_again():
+    rng = np.random.default_rng(0)
+    node = rng.integers(0, 2, 8000)
+    day = np.floor(10 * rng.beta(1 + node, 2 - node))
+    events = Events.from_arrays(19_000 + day + rng.normal(0.3 + 0.4 * node, 0.22) % 1, None, node, dates=True)
+    timing = Learnt().learn(Evidence.at_start(events, 0.01, False), None).background.timing
+    assert timing.factors[-1].name == "own trend"
+    by_hour = timing.factors[-1].at(0, np.arange(1, 9)[:, None] + np.arange(24) / 24).mean(axis=0)
+    assert by_hour[5:10].mean() / by_hour[14:19].mean() == pytest.approx(1, abs=0.1)
+
+
+def test_a_floor_fills_the_troughs_of_a_rhythm_times_a_season():
+    rng = np.random.default_rng(0)
+    summer_nights = np.floor(364 * rng.beta(5, 5, 6000)) + rng.normal(0, 0.08, 6000) % 1
+    events = Events.from_arrays(19_000 + np.append(summer_nights, rng.uniform(0, 364, 2000)), dates=True)
+    timing = Learnt().learn(Evidence.at_start(events, 1.0, False), None).background.timing
+    winter_noons = np.zeros(20, int), 19_000.5 + np.arange(20)
+    bare, floored = (each.density(*winter_noons).mean() * 8000 for each in (replace(timing, floor=0.0), timing))
+    assert 1.5 * bare < floored < 1.2 * 2000 / 364

@@ -12,6 +12,7 @@ from mstpp import BayesianHawkes, Events, Hawkes, analysis, checks
 from mstpp.analysis.scales import mark_slope
 from mstpp.backgrounds import Uniform
 from mstpp.cox import CoxHawkes
+from mstpp.fitting.support.staircase import first_cells
 from mstpp.pairs.search import PairSearch
 from mstpp.simulation import simulate_fit
 from tests.scenes import ONE_WAY, one_way
@@ -79,6 +80,14 @@ def test_a_quick_wide_kernel_is_told_from_a_slow_narrow_one():
     lag, offset = kernel.sample(np.random.default_rng(0), 20_000)
     assert np.median(lag[np.hypot(*offset.T) < 0.01]) == pytest.approx(8 * np.log(2), rel=0.25)
     assert np.median(lag[np.hypot(*offset.T) > 0.03]) == pytest.approx(0.02 * np.log(2), rel=0.25)
+
+
+def test_the_cells_follow_a_gaussian_closely():
+    cells = first_cells(one_way(200), True, None, None)
+    k, grid = len(cells.in_space) // 3, np.linspace(0, cells.distances[-1], 20_001)
+    spread = cells.distances[-1] / 2 / 2 ** (k / 2)
+    stepped = np.interp(grid**2, cells.distances**2, np.append(0, cells.in_space[k].cumsum()))
+    assert np.abs(np.diff(stepped + np.exp(-0.5 * (grid / spread) ** 2))).sum() < 0.05
 
 
 def test_limits_cap_the_support():

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from mstpp._core.arrays import Array, spread
 from mstpp.events import Events
-from mstpp.kernels.cells import CELLS_PER_DOUBLING, Cells
+from mstpp.kernels.cells import LAGS_PER_DOUBLING, RINGS_PER_DOUBLING, Cells
 from mstpp.kernels.joint import JointKernel
 from mstpp.kernels.multiscale import mean_mixture
 from mstpp.pairs.support import Support
@@ -49,7 +49,7 @@ def first_cells(
     distances, wanted = None, np.array([_CHANCE_PAIRS_WITHOUT_PLACES / rate])
     if spatial and events.xy is not None:
         distances = _distance_edges(events, max_distance)
-        near = share_within(events.xy, distances[:0:-CELLS_PER_DOUBLING])
+        near = share_within(events.xy, distances[:0:-RINGS_PER_DOUBLING])
         wanted = _by_ring(_CHANCE_PAIRS / (rate * near), len(distances) - 1)
     while True:
         reach = np.searchsorted(lags[1:], wanted, side="right")
@@ -64,7 +64,7 @@ def first_cells(
 def _lag_edges(events: Events, max_lag: float | None) -> Array:
     tick, longest = events.clock.tick, min(max_lag or np.inf, _LONGEST * events.duration * OFF_ROUND)
     shortest = min(max(tick, _SHORTEST * events.duration / len(events)), longest)
-    edges = _ladder(shortest, longest)
+    edges = _ladder(shortest, longest, LAGS_PER_DOUBLING)
     if not events.clock.lattice:
         return edges
     # Tied events never trigger each other, and the last lag stands for half a tick on either side.
@@ -78,13 +78,14 @@ def _distance_edges(events: Events, max_distance: float | None) -> Array:
     apart = np.hypot(*(xy - xy[np.random.default_rng(0).permutation(len(xy))]).T)
     typical = float(np.median(apart[apart > 0])) if apart.any() else events.resolution
     widest = min(max_distance or np.inf, 2 * max(typical, events.resolution) * OFF_ROUND)
-    return _ladder(min(max(events.resolution * OFF_ROUND, widest / 2**_MOST_DOUBLINGS_IN_SPACE), widest), widest)
+    narrowest = max(events.resolution * OFF_ROUND, widest / 2**_MOST_DOUBLINGS_IN_SPACE)
+    return _ladder(min(narrowest, widest), widest, RINGS_PER_DOUBLING)
 
 
-def _ladder(least: float, greatest: float) -> Array:
+def _ladder(least: float, greatest: float, per_doubling: int) -> Array:
     """Return 0, and then edges in a constant ratio from no less than `least` up to `greatest`."""
-    count = int(CELLS_PER_DOUBLING * np.log2(greatest / least))
-    return np.append(0, greatest * 2 ** (np.arange(-count, 1) / CELLS_PER_DOUBLING))
+    count = int(per_doubling * np.log2(greatest / least))
+    return np.append(0, greatest * 2 ** (np.arange(-count, 1) / per_doubling))
 
 
 def share_within(xy: Array, radii: Array) -> Array:
@@ -97,7 +98,7 @@ def share_within(xy: Array, radii: Array) -> Array:
 
 def _by_ring(of_steps: Array, rings: int) -> Array:
     """Give each ring, from the innermost, the value of its step, from the widest."""
-    return np.repeat(of_steps, CELLS_PER_DOUBLING)[:rings][::-1]
+    return np.repeat(of_steps, RINGS_PER_DOUBLING)[:rings][::-1]
 
 
 def affordable(events: Events, cells: Cells, triggered: float = 0.0, watched: float = 1.0) -> bool:
@@ -108,7 +109,7 @@ def affordable(events: Events, cells: Cells, triggered: float = 0.0, watched: fl
 
 def reach_over(mass: Array, loss: float) -> Array:
     """Return each ring's reach in the shortest staircase whose steps each cut off no more than `loss` of the `mass`."""
-    by_step = np.add.reduceat(mass[:, ::-1], np.arange(0, mass.shape[1], CELLS_PER_DOUBLING), axis=1)
+    by_step = np.add.reduceat(mass[:, ::-1], np.arange(0, mass.shape[1], RINGS_PER_DOUBLING), axis=1)
     needed = np.maximum.accumulate((np.cumsum(by_step[::-1], axis=0) > loss).sum(axis=0))
     return _by_ring(needed, mass.shape[1])
 
@@ -126,7 +127,7 @@ def lengthened(
     if np.sum(mass * ~cells.inside) < _TOLERATED_LOSS:
         return None
     growth = np.maximum(reach_over(mass, _AIMED_LOSS) - cells.reach, 0)
-    for most in CELLS_PER_DOUBLING * _MOST_DOUBLINGS_AT_ONCE // np.array([1, 2, 4]):
+    for most in LAGS_PER_DOUBLING * _MOST_DOUBLINGS_AT_ONCE // np.array([1, 2, 4]):
         longer = replace(cells, reach=cells.reach + np.minimum(growth, most))
         if np.sum(mass * (longer.inside & ~cells.inside)) < _TOLERATED_LOSS / 2:
             return None

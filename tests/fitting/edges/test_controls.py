@@ -151,3 +151,9 @@ def test_a_longest_lag_beyond_the_window_invents_nothing():
     fit = Hawkes.multiscale(max_lag=30, max_distance=0.3).fit(fortnight)
     assert fit.max_lag < 2
     assert not len(sure_edges(fit, loops=True)[0])
+
+
+def test_shuffled_shootings_show_no_triggering(data):
+    fits = [Hawkes.multiscale().fit(known_answers.shuffled(known_answers.shootings(), seed)) for seed in range(8)]
+    assert sum(fit.p_triggering < 0.05 for fit in fits) <= 1
+    assert max(fit.branching_ratio for fit in fits) < 0.03
