@@ -30,6 +30,7 @@ class State(Record):
     converged: bool = False
     with_fixed_places: Array | None = None
     pooled_K: Array | None = None
+    score: float = -float("inf")
 
     @property
     def at_events(self) -> Array:
