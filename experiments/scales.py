@@ -6,18 +6,19 @@ Run every part with ``python -m experiments.scales``, or name some.
 import argparse
 import warnings
 from collections.abc import Iterator
+from itertools import islice
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 import mstpp
-from experiments import scenes
+from experiments import block_model, scenes
 from experiments.common import data_path, print_table
 from experiments.controls import Row, real
 from experiments.known_answers import REAL, shootings
 from experiments.new_york import subset
-from mstpp import Events, Hawkes, analysis, checks
+from mstpp import Events, Hawkes, analysis, checks, graph
 from mstpp.analysis.scales import mark_slope
 from mstpp.fitting.em import driver
 from mstpp.simulation import simulate_fit
@@ -50,7 +51,7 @@ def halves() -> Iterator[Row]:
         for tenths in range(6):
             start, end = events.window[0] + np.array([tenths, tenths + 5]) / 10 * events.duration
             half = events.select((events.t >= start) & (events.t < end), window=(start, end))
-            row[f"From {tenths}0%"] = f"{MODEL.fit(half).branching_ratio:.1%}"
+            row[f"From {tenths / 10:.0%}"] = f"{MODEL.fit(half).branching_ratio:.1%}"
         fit = MODEL.fit(events)
         simulated = (cut(simulate_fit(fit, seed=seed).events, 0.5) for seed in range(10))
         gaps = [MODEL.fit(first).branching_ratio - MODEL.fit(second).branching_ratio for first, second in simulated]
@@ -112,6 +113,18 @@ def planted() -> Iterator[Row]:
         }
 
 
+def groups() -> Iterator[Row]:
+    """The communities and edges of 40 networks of the block model."""
+    fits = ((network, MODEL.fit(simulation.events)) for network, simulation in islice(block_model.runs(10_000), 40))
+    nmi, auc = np.transpose(
+        [
+            (graph.nmi(graph.communities(fit), true.community), graph.edge_recovery(fit, true.K).auc)
+            for true, fit in fits
+        ]
+    )
+    yield {"NMI by modularity": nmi.mean(), "Its standard error": nmi.std(ddof=1) / len(nmi) ** 0.5, "AUC": auc.mean()}
+
+
 def sample() -> Iterator[Row]:
     """Kernels that are learnt from a sample, against those from all events."""
     K, simulated = scenes.sparse_network(300_000)
@@ -132,7 +145,7 @@ def sample() -> Iterator[Row]:
         }
 
 
-PARTS = {part.__name__: part for part in (planted, halves, later, quakes, tenth, sample)}
+PARTS = {part.__name__: part for part in (planted, halves, later, quakes, tenth, groups, sample)}
 
 
 def main() -> None:
