@@ -46,7 +46,7 @@ _FEWEST_EVENTS = 1000
 # Among many nodes, thousands of edges rest on one event each, and trade it among themselves for ever. So each live
 # edge beyond the first number loosens the tolerance as the second number of events would.
 _MANY_EDGES, _EVENTS_PER_EDGE = 20_000, 300
-# The warm-up ends when a round moves the share triggered, and raises the mean log intensity, by less than this.
+# The warm-up ends when a round moves the share triggered, and a mixture's mean log intensity, by less than this.
 _SETTLED = 0.002
 # Rounds are dear on large files, where they also matter least: the most rounds for up to so many events.
 _MOST_ROUNDS = {40_000: 25, 200_000: 8, np.inf: 3}
@@ -254,7 +254,9 @@ class Driver:
         parameters, evidence = self._improve(state)
         branching = 1 - float(evidence.weights.mean())
         score = float(np.log(evidence.rate + evidence.triggered).mean())
-        steady = abs(branching - state.branching) < _SETTLED and score - state.score < _SETTLED
+        # A mixture can trade its shapes at a constant share. A formula that goes on gaining is drifting into a map.
+        gaining = settings.mixture and score - state.score >= _SETTLED
+        steady = abs(branching - state.branching) < _SETTLED and not gaining
         state = replace(state, parameters=parameters, branching=branching, score=score)
 
         if not state.shape.settled:
